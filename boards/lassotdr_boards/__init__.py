@@ -1,0 +1,1 @@
+"""Pins, clocks, bitstream builds and flashing."""

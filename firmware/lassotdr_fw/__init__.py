@@ -1,0 +1,1 @@
+"""MicroPython firmware: the one analysis pipeline, the driver and the device loop."""

@@ -1,0 +1,1 @@
+"""Amaranth gateware: engine, photon counter, SPI and register map."""

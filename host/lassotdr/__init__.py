@@ -1,0 +1,1 @@
+"""Find faults in optical fibre from OTDR traces."""

@@ -1,0 +1,1 @@
+"""NumPy golden model, bit-true model, number formats and link simulator."""

@@ -1,0 +1,1 @@
+"""cocotb testbenches, the Verilator harness and the virtual board."""
