@@ -1,0 +1,3 @@
+"""Clock rates that the boards, the simulators and the docs share."""
+
+ENGINE_CLOCK_HZ = 60_000_000  # the ULX3S 85F build meets timing at this rate
