@@ -1,0 +1,62 @@
+"""Flags that several commands share."""
+
+import argparse
+import math
+from dataclasses import fields
+from typing import get_args
+
+from lassotdr.api import EngineName, Method
+from lassotdr.batch import Job
+from lassotdr.errors import InputError
+from lassotdr.readers.options import Axis, Decimal, ReadOptions, Unit
+
+
+def number(text: str) -> float:
+    value = float(text)
+    if not math.isfinite(value):
+        raise ValueError(text)
+    return value
+
+
+def non_negative(text: str) -> float:
+    if (value := number(text)) < 0:
+        raise argparse.ArgumentTypeError(f"must be 0 or more, not {text}")
+    return value
+
+
+def column_list(text: str) -> tuple[int, ...]:
+    return tuple(map(int, text.split(",")))
+
+
+def add_trace_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags that make a Job: how to read a trace and how to analyse it."""
+    add = parser.add_argument_group("analysis").add_argument
+    add(
+        "--engine",
+        choices=get_args(EngineName),
+        default="fixed",
+        help="golden model, bit-true model (default), simulated gateware, or a board",
+    )
+    add("--method", choices=get_args(Method), default="full", help="'paper' is the published filter alone")
+    add("--port", help="the serial port of --engine board")
+
+    add = parser.add_argument_group("input (overrides what the file states)").add_argument
+    add("--pulse-width-ns", type=number, metavar="X", help="estimated if the file states none")
+    add("--spacing-m", type=number, metavar="X", help="metres from one sample to the next")
+    add("--group-index", type=number, metavar="X", help="of the fibre, such as 1.468")
+    add("--backscatter-db", type=number, metavar="X", help="coefficient for a 1 ns pulse, such as -81")
+    add("--unit", choices=get_args(Unit), help="of the values; db is 5 log10(power), db10 is 10 log10(power)")
+    add("--axis", choices=get_args(Axis), metavar="UNIT", help=f"of the axis: {', '.join(get_args(Axis))}")
+    add("--columns", type=column_list, metavar="[AXIS,]VALUES", help="the columns to use, counted from 1")
+    add("--decimal", choices=get_args(Decimal), help="the decimal mark")
+    add("--skip-lines", type=int, metavar="N", help="the first N lines hold no samples")
+    add("--encoding", metavar="NAME", help="of the text, such as cp1250 or shift_jis")
+
+
+def make_job(args: argparse.Namespace) -> Job:
+    if args.engine == "board" and not args.port:
+        raise InputError("--engine board needs the board's serial port: give it with --port")
+    if args.port and args.engine != "board":
+        raise InputError("--port has no use without --engine board")
+    reading = ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})
+    return Job(reading, args.engine, args.method, args.port)

@@ -1,0 +1,49 @@
+"""Which column is the axis, and which holds the values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lassotdr.errors import InputError
+from lassotdr.readers.labels import axis_unit, names_axis, names_values
+from lassotdr.readers.options import ReadOptions
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    numbers: NDArray[np.float64]
+    lines: Sequence[int] | None = None  # of each row, in a text file
+
+    def place(self, index: int | np.integer) -> str:
+        return f"sample {index}" if self.lines is None else f"line {self.lines[int(index)]}"
+
+
+def choose_columns(names: dict[int, str], options: ReadOptions) -> tuple[int | None, int]:
+    """The indices of the axis, if there is one, and of the values, among the columns that hold data."""
+    if options.columns:
+        for number in options.columns:
+            if number - 1 not in names:
+                raise InputError(f"--columns names column {number}, which holds no data")
+        return (options.columns[0] - 1 if len(options.columns) == 2 else None), options.columns[-1] - 1
+    indices = list(names)
+    if not indices:
+        raise InputError("no sample of the trace holds a number")
+    if len(indices) == 1:
+        if names_axis(names[indices[0]]) and axis_unit(names[indices[0]]) != "sample":
+            raise InputError(f"the only column, {names[indices[0]][:40]!r}, holds no levels (--columns)")
+        return None, indices[0]
+    values = [index for index in indices if names_values(names[index])]
+    axes = [index for index in indices if names_axis(names[index])]
+    if len(indices) == 2:
+        swapped = axes == indices[1:] or values == indices[:1]
+        return (indices[1], indices[0]) if swapped else (indices[0], indices[1])
+    if len(values) == 1 and axes:
+        # A distance or a time says more than a sample number.
+        return min(axes, key=lambda index: axis_unit(names[index]) == "sample"), values[0]
+    listed = ", ".join(f"{index + 1} {name[:30]}".strip() for index, name in list(names.items())[:8])
+    raise InputError(
+        f"there are {len(indices)} columns ({listed}): choose with --columns AXIS,VALUES or --columns VALUES"
+    )

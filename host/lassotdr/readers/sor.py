@@ -1,0 +1,207 @@
+"""Telcordia SR-4731 (SOR) files, versions 1 and 2.
+
+Only the samples and their spacing are essential. A damaged description or event table costs a note.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lassotdr.errors import InputError
+from lassotdr.readers.options import ReadOptions
+from lassotdr.readers.sor_blocks import Block, read_blocks
+from lassotdr.trace import (
+    DEFAULT_GROUP_INDEX,
+    LIGHT_M_PER_NS,
+    InstrumentEvent,
+    Trace,
+    check_length,
+    is_plausible,
+)
+
+NS_PER_TICK = 0.1  # times are one-way
+SPACING_PER_TICK = 10_000
+UNIT_SCALE = 1000  # the scale factor at which one step of a sample is 0.001 dB
+SUPPLIER_FIELDS = ("Vendor", "Model", "Serial number", "Module", "Module serial number", "Software", "Other")
+DATE_FORMAT = "%Y-%m-%d %H:%M:%S UTC"
+
+
+def metres_per_tick(group_index: float) -> float:
+    return NS_PER_TICK * LIGHT_M_PER_NS / group_index
+
+
+@dataclass
+class _Acquisition:
+    """The FxdParams block, in the file's units."""
+
+    timestamp: int
+    wavelength: int
+    pulse_ns: int
+    spacing: int
+    group_index: float
+    start_ticks: int
+    backscatter_db: float = 0.0
+    averages: int = 0
+
+
+@dataclass
+class _Description:
+    """The GenParams block."""
+
+    metadata: dict[str, str]
+    wavelength: int = 0
+    user_offset_ticks: int = 0
+
+
+def read_sor(data: bytes, options: ReadOptions) -> Trace:
+    blocks = read_blocks(data, options.encoding)
+    for name, content in (("FxdParams", "acquisition parameters"), ("DataPts", "samples")):
+        if name not in blocks:
+            raise InputError(f"the SOR file holds no {content}: it has no {name} block")
+    notes: list[str] = []
+    acquisition = _read_acquisition(blocks["FxdParams"])
+    levels = _read_levels(blocks["DataPts"], notes)
+    description = _read_description(blocks.get("GenParams"))
+    if not acquisition.spacing and options.spacing_m is None:
+        raise InputError("the SOR file states a sample spacing of 0: give it with --spacing-m")
+
+    group_index = options.group_index or acquisition.group_index
+    if not is_plausible("group_index", group_index):
+        notes.append(
+            f"The file's group index is {group_index:g}: assumed {DEFAULT_GROUP_INDEX} (--group-index)."
+        )
+        group_index = DEFAULT_GROUP_INDEX
+    tick_m = metres_per_tick(group_index)
+    backscatter_db = acquisition.backscatter_db
+    # The wavelength should be in 0.1 nm, but some instruments write nm.
+    wavelengths = (acquisition.wavelength / 10, acquisition.wavelength, description.wavelength)
+
+    metadata = _read_supplier(blocks.get("SupParams")) | description.metadata
+    if acquisition.timestamp:
+        metadata["Date"] = datetime.fromtimestamp(acquisition.timestamp, UTC).strftime(DATE_FORMAT)
+    if acquisition.averages:
+        metadata["Averages"] = str(acquisition.averages)
+    return Trace(
+        levels,
+        "db",
+        spacing_m=options.spacing_m or acquisition.spacing / SPACING_PER_TICK * tick_m,
+        start_m=acquisition.start_ticks * tick_m,
+        pulse_ns=options.pulse_width_ns or float(acquisition.pulse_ns) or None,
+        group_index=group_index,
+        backscatter_db=options.backscatter_db
+        or (backscatter_db if is_plausible("backscatter_db", backscatter_db) else None),
+        wavelength_nm=next((float(nm) for nm in wavelengths if is_plausible("wavelength_nm", nm)), None),
+        metadata={key: value for key, value in metadata.items() if value},
+        instrument_events=_read_events(blocks.get("KeyEvents"), description.user_offset_ticks, tick_m, notes),
+        notes=tuple(notes),
+    )
+
+
+def _read_acquisition(block: Block) -> _Acquisition:
+    timestamp, _, wavelength, offset = block.fields("I2sHi")
+    block.skip_in_version_2(4)
+    (count,) = block.fields("H")
+    widths, spacings, points = (block.fields(f"{count}{code}") for code in "HII")
+    entries = list(zip(widths, spacings, points, strict=True))
+    # Some instruments pad the list with entries that hold no points.
+    used = sorted({(width, spacing) for width, spacing, size in entries if size or count == 1})
+    if not used:
+        raise InputError("the SOR file lists no pulse width and no sample spacing")
+    if len(used) > 1:
+        raise InputError(
+            f"the SOR file holds several pulse widths ({', '.join(str(width) for width, _ in used[:8])} ns), "
+            "which is not supported: save one trace per pulse width"
+        )
+    (group_index,) = block.fields("I")
+    acquisition = _Acquisition(timestamp, wavelength, *used[0], group_index / 1e5, offset)
+    with suppress(InputError):
+        # The coefficient should be stored without its sign, but some instruments keep it.
+        backscatter, acquisition.averages = block.fields("hI")
+        acquisition.backscatter_db = -abs(backscatter) / 10
+        (front_panel,) = block.fields("10xi" if block.version == 2 else "4xi")
+        acquisition.start_ticks = offset or -front_panel
+    return acquisition
+
+
+def _read_levels(block: Block, notes: list[str]) -> NDArray[np.float64]:
+    total, runs = block.fields("IH")
+    parts = [np.empty(0)]
+    for _ in range(runs):
+        if 0 < total == len(parts[-1]):
+            break  # a lone run that holds every sample, whatever the count of runs says
+        count, scale = block.fields("IH")
+        if runs == 1 and count - 1 == block.remaining // 2:
+            count -= 1  # instruments that count fence posts
+        samples = np.frombuffer(block.take(2 * count), "<u2")
+        if count and not scale:
+            notes.append("The file's scale factor is 0: assumed 0.001 dB per step.")
+        parts.append(samples * -float(scale or UNIT_SCALE) / 1e6)
+    levels = np.concatenate(parts)
+    check_length(len(levels))
+    return levels
+
+
+def _read_description(block: Block | None) -> _Description:
+    description = _Description({})
+    if block is None:
+        return description
+    metadata = description.metadata
+    with suppress(InputError):
+        block.take(2)
+        metadata["Cable"], metadata["Fibre"] = block.string(), block.string()
+        if block.version == 2:
+            (fibre_type,) = block.fields("H")
+            metadata["Fibre type"] = f"G.{fibre_type}" if 651 <= fibre_type <= 657 else ""
+        (description.wavelength,) = block.fields("H")
+        metadata["From"], metadata["To"], metadata["Cable code"] = (block.string() for _ in range(3))
+        (description.user_offset_ticks,) = block.fields("2xi")
+        block.skip_in_version_2(4)
+        metadata["Operator"] = block.string()
+        metadata["Comment"] = block.string()
+    return description
+
+
+def _read_supplier(block: Block | None) -> dict[str, str]:
+    metadata = {}
+    if block is not None:
+        with suppress(InputError):
+            for name in SUPPLIER_FIELDS:
+                metadata[name] = block.string()
+    return metadata
+
+
+def _read_events(
+    block: Block | None, offset_ticks: int, tick_m: float, notes: list[str]
+) -> tuple[InstrumentEvent, ...]:
+    if block is None or not block.remaining:
+        return ()
+    events = []
+    try:
+        for _ in range(block.fields("H")[0]):
+            ticks, loss, reflectance, code = block.fields("2xi2xhi8s")
+            block.skip_in_version_2(20)
+            kind = _event_kind(code, loss)
+            events.append(
+                InstrumentEvent(
+                    kind,
+                    position_m=(ticks + offset_ticks) * tick_m,
+                    loss_db=None if kind == "end" else loss / 1000,
+                    reflectance_db=reflectance / 1000 or None,
+                    comment=block.string(),
+                )
+            )
+    except InputError:
+        notes.append("The instrument's event table is damaged and is not shown.")
+        return ()
+    return tuple(events)
+
+
+def _event_kind(code: bytes, loss: int) -> str:
+    if code[1:2] in (b"E", b"D"):
+        return "end"
+    if code[:1] in (b"1", b"2"):
+        return "reflection"
+    return "gain" if loss < 0 else "loss"

@@ -1,0 +1,90 @@
+"""The container of a Telcordia SR-4731 file: its map, and a cursor over a block's fields."""
+
+import struct
+from typing import Any
+
+from lassotdr.errors import InputError
+from lassotdr.readers.decoding import guess_code_page
+
+MAP_NAME = b"Map\0"
+CHECKSUM_NAME = b"Cksum\0"
+CHECKSUM_BLOCK_BYTES = len(CHECKSUM_NAME) + 2
+STANDARD_BLOCKS = ("GenParams", "SupParams", "FxdParams", "KeyEvents", "DataPts")
+MAX_MAP_BYTES = 1 << 16
+
+
+class Block:
+    """Reads the little-endian fields of one block, in order."""
+
+    def __init__(self, name: str, body: bytes, version: int, encoding: str | None = None) -> None:
+        self.name, self.version = name, version
+        self._body, self._encoding, self._offset = body, encoding, 0
+
+    @property
+    def remaining(self) -> int:
+        return len(self._body) - self._offset
+
+    def take(self, size: int) -> bytes:
+        if size > self.remaining:
+            raise InputError(f"the SOR file is truncated or damaged: its {self.name} block ends too early")
+        self._offset += size
+        return self._body[self._offset - size : self._offset]
+
+    def fields(self, layout: str) -> tuple[Any, ...]:
+        return struct.unpack("<" + layout, self.take(struct.calcsize("<" + layout)))
+
+    def skip_in_version_2(self, size: int) -> None:
+        self.take(size if self.version == 2 else 0)
+
+    def string(self) -> str:
+        end = self._body.find(0, self._offset)
+        raw = self.take((len(self._body) if end < 0 else end) - self._offset + 1)[:-1]
+        return " ".join(raw.decode(self._encoding or guess_code_page(raw), "replace").split())
+
+
+def is_sor(data: bytes) -> bool:
+    if data.startswith(MAP_NAME):
+        return True
+    # Version 1 has no signature, but its map names the standard blocks.
+    version = int.from_bytes(data[:2], "little")
+    return 100 <= version < 300 and any(name.encode() + b"\0" in data[8:256] for name in STANDARD_BLOCKS)
+
+
+def read_blocks(data: bytes, encoding: str | None) -> dict[str, Block]:
+    """The standard blocks that the file holds, each positioned at its first field."""
+    named = data.startswith(MAP_NAME)
+    map_size, entries = _read_map(data, named)
+    _check_complete(data, map_size + sum(size for _, size in entries))
+    blocks: dict[str, Block] = {}
+    offset = map_size
+    for name, size in entries:
+        if name in STANDARD_BLOCKS and name not in blocks and size:
+            label = name.encode() + b"\0"
+            start = offset
+            if named and not data.startswith(label, start):
+                start = data.find(label, map_size)  # some writers misstate the size of an earlier block
+            if start >= 0:
+                labelled = data.startswith(label, start)
+                body = data[start + labelled * len(label) : start + size]
+                blocks[name] = Block(name, body, 2 if labelled else 1, encoding)
+        offset += size
+    return blocks
+
+
+def _read_map(data: bytes, named: bool) -> tuple[int, list[tuple[str, int]]]:
+    head = data[:MAX_MAP_BYTES]
+    block = Block("Map", head, 1, "latin-1")
+    block.take(named * len(MAP_NAME))
+    _, size, count = block.fields("HIH")
+    entries: list[tuple[str, int]] = []
+    # Some writers count one block too many, so the map's size ends the list too.
+    while len(entries) < count - 1 and len(head) - block.remaining < size:
+        entries.append((block.string(), block.fields("HI")[1]))
+    return size, entries
+
+
+def _check_complete(data: bytes, expected: int) -> None:
+    """A file that lacks only its checksum, or that ends in one, has lost nothing."""
+    ends_in_checksum = data[-CHECKSUM_BLOCK_BYTES:].startswith(CHECKSUM_NAME)
+    if len(data) < expected - CHECKSUM_BLOCK_BYTES and not ends_in_checksum:
+        raise InputError(f"the SOR file is truncated: it has {len(data):,} of {expected:,} bytes")

@@ -1,0 +1,29 @@
+"""Traces saved as text: CSV and its relatives."""
+
+from lassotdr.readers.assembly import build_trace
+from lassotdr.readers.columns import Column, choose_columns
+from lassotdr.readers.decoding import decode_text
+from lassotdr.readers.labels import axis_unit, value_unit
+from lassotdr.readers.numbers import parse_numbers
+from lassotdr.readers.options import ReadOptions
+from lassotdr.readers.table import find_table
+from lassotdr.readers.titles import read_titles
+from lassotdr.trace import Trace
+
+
+def read_text(data: bytes, options: ReadOptions) -> Trace:
+    notes: list[str] = []
+    table = find_table(decode_text(data, options.encoding, notes), options, notes)
+    titles = read_titles(table.titles, notes)
+    filled = {index: name for index, name in enumerate(table.names) if any(table.columns[index]) or name}
+    axis, values = choose_columns(filled, options)
+
+    def column(index: int, whole: bool) -> Column:
+        numbers = parse_numbers(table.columns[index], table.lines, options.decimal, whole, notes)
+        return Column(table.names[index], numbers, table.lines)
+
+    positions = None
+    if axis is not None:
+        positions = column(axis, whole=(options.axis or axis_unit(table.names[axis])) == "sample")
+    counts = (options.unit or value_unit(table.names[values])) == "counts"
+    return build_trace(positions, column(values, whole=counts), titles, options, notes)

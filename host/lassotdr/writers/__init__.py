@@ -1,0 +1,1 @@
+"""Writes traces and event tables to files."""
