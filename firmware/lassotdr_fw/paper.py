@@ -1,0 +1,86 @@
+"""The published filter: LASSO, adaptive LASSO and OLS on the whole trace, with equal weights."""
+
+from .engine import LEVEL_ONE, Engine
+from .lasso import AdaptiveFilter, Grid
+from .ols import Refit
+
+_WEIGHT = 256  # any common weight gives the same fit; this one makes the integer λ grid fine
+_PAPER_PULSE_SAMPLES = 6  # the paper's resolution, for a trace that names no pulse width
+_FIRST_GRID = Grid(ratio=230, patience=8)  # 22 values per decade
+_SECOND_GRID = Grid(ratio=181, patience=4)
+
+
+def analyze(engine: Engine, setup: dict) -> dict:
+    """Every cluster of steps as an event. Nothing is masked, and no end is looked for."""
+    spacing = setup["spacing_m"]
+    pulse_m = setup.get("pulse_m") or _PAPER_PULSE_SAMPLES * spacing
+    result: dict = {
+        "events": [],
+        "sections": [],
+        "link": {"length_m": None, "loss_db": None, "orl_db": None},
+        "pulse_m": pulse_m,
+        "bic_path": [],
+        "warnings": [],
+    }
+    if not setup.get("pulse_m"):
+        result["warnings"].append(
+            "no pulse width given: steps within %d samples are merged" % _PAPER_PULSE_SAMPLES
+        )
+    length = engine.length
+    engine.weigh([(0, length, _WEIGHT)])
+    count = engine.moments([(0, length)])[0].count
+    if count < 2:
+        result["warnings"].append("no usable fibre: the trace has fewer than two measured samples")
+        return result
+
+    stages = AdaptiveFilter(engine, 0, length, count)
+    positions = [position for position, _ in stages.adaptive(stages.lasso(_FIRST_GRID), _SECOND_GRID)]
+    if stages.cut_short:
+        result["warnings"].append(
+            "the LASSO path ended early for lack of table room: small steps may be missing"
+        )
+    fit = Refit(engine, [0] + positions + [length])
+    groups = clusters(positions, max(round(pulse_m / spacing), 1))
+    result["events"] = [_event(fit, first, last, setup) for first, last in groups]
+    result["sections"] = [_section(fit, segment, setup) for segment in [0] + [last + 1 for _, last in groups]]
+    result["bic_path"] = stages.report()
+    return result
+
+
+def clusters(positions: "list[int]", reach: int) -> "list[tuple[int, int]]":
+    """The first and last index of each run of positions that follow one another within `reach`."""
+    groups: "list[tuple[int, int]]" = []
+    for i, position in enumerate(positions):
+        if groups and position - positions[i - 1] <= reach:
+            groups[-1] = (groups[-1][0], i)
+        else:
+            groups.append((i, i))
+    return groups
+
+
+def _metres(k: int, setup: dict) -> float:
+    return round(setup.get("start_m", 0.0) + k * setup["spacing_m"], 2)
+
+
+def _event(fit: Refit, first: int, last: int, setup: dict) -> dict:
+    rise, error = fit.step(first, last + 1)
+    return {
+        "kind": "gain" if rise > 0 else "loss",
+        "position_m": _metres(fit.edges[first + 1], setup),
+        "loss_db": round(-rise / LEVEL_ONE, 3),
+        "loss_uncertainty_db": round(error / LEVEL_ONE, 4),
+        "reflectance_db": None,
+        "saturated": False,
+    }
+
+
+def _section(fit: Refit, segment: int, setup: dict) -> dict:
+    start, stop = fit.edges[segment], fit.edges[segment + 1]
+    offset = setup.get("level_offset_db", 0.0)
+    return {
+        "start_m": _metres(start, setup),
+        "end_m": _metres(stop, setup),
+        "attenuation_db_per_km": round(-fit.slope / LEVEL_ONE / setup["spacing_m"] * 1000, 4),
+        "start_level_db": round(fit.level(segment, start) / LEVEL_ONE + offset, 3),
+        "end_level_db": round(fit.level(segment, stop) / LEVEL_ONE + offset, 3),
+    }

@@ -1,0 +1,41 @@
+"""Runs the firmware's pipeline on one of the four engines."""
+
+from typing import Any
+
+import numpy.typing as npt
+
+from lassotdr_fw import pipeline
+from lassotdr_model.bit_true import BitTrueEngine
+from lassotdr_model.formats import pack_samples
+from lassotdr_model.golden import GoldenEngine
+
+from .errors import InputError
+
+MODELS = {"float": GoldenEngine, "fixed": BitTrueEngine}
+NAMES = (*MODELS, "rtl", "board")
+
+
+def run(
+    name: str,
+    levels: npt.ArrayLike,
+    weights: npt.ArrayLike,
+    setup: dict[str, Any],
+    method: str,
+    port: str | None = None,
+) -> dict[str, Any]:
+    """Analyse levels and weights that are already in the engine's units."""
+    if name in MODELS:
+        engine = MODELS[name]()
+        engine.load(levels, weights)
+        return pipeline.analyze(engine, setup, method)
+    if name == "rtl":
+        from lassotdr_sim import rtl
+
+        return rtl.analyze(pack_samples(levels, weights), setup, method)
+    if name == "board":
+        from . import board
+
+        if port is None:
+            raise InputError("the board engine needs the board's serial port: give --port")
+        return board.analyze(port, pack_samples(levels, weights), setup, method)
+    raise InputError(f"unknown engine {name!r}: choose from {', '.join(NAMES)}")

@@ -1,0 +1,224 @@
+"""The engine interface on NumPy arrays. A subclass supplies the arithmetic."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from lassotdr_fw.engine import (
+    BAD_COMMAND,
+    ROUGHNESS_GAIN,
+    Block,
+    Engine,
+    EngineError,
+    Moments,
+    Probe,
+    Solution,
+)
+
+from .active_set import ActiveSetSolver, Array, prefix
+from .formats import (
+    DEFAULT_CAPACITY,
+    DEFAULT_MAX_ACTIVE,
+    DEFAULT_ROUNDS,
+    FIT,
+    FIT_SHIFT,
+    LAG_BITS,
+    LAMBDA,
+    LEVEL,
+    PENALTY,
+    TREND,
+    WEIGHT,
+    Widths,
+)
+
+
+class ArrayEngine(Engine, ABC):
+    def __init__(self, capacity: int = DEFAULT_CAPACITY, max_active: int = DEFAULT_MAX_ACTIVE) -> None:
+        self.widths = Widths(capacity)
+        self.capacity = capacity
+        self.max_active = max_active
+        self.max_rounds = DEFAULT_ROUNDS
+        self._flags = 0
+        self.load([], [])
+
+    @abstractmethod
+    def represent(self, levels: Array) -> Array: ...
+
+    @abstractmethod
+    def divide(self, numerator: Any, denominator: Any) -> Any: ...
+
+    @abstractmethod
+    def residuals(self, y: Array, k: Array, level: int, slope: int) -> Array:
+        """y minus a line, in units of FIT."""
+
+    @abstractmethod
+    def weighted_square_sum(self, wy: Array, y: Array) -> Any: ...
+
+    @abstractmethod
+    def new_solver(
+        self, start: int, stop: int, positions: Array | None, penalties: Array
+    ) -> ActiveSetSolver: ...
+
+    def load(self, levels: npt.ArrayLike, weights: npt.ArrayLike) -> None:
+        y, w = np.asarray(levels, dtype=np.float64), np.asarray(weights, dtype=np.int64)
+        if y.ndim != 1 or y.shape != w.shape:
+            raise EngineError("levels and weights must be two rows of the same length")
+        if len(y) > self.capacity:
+            raise EngineError(f"{len(y)} samples are more than the engine's capacity of {self.capacity}")
+        if not np.all((y >= 0) & (y < LEVEL.highest + 1)):
+            raise EngineError("a level is outside the engine's range of 0 to 64 dB")
+        if not np.all((w >= 0) & (w <= WEIGHT.highest)):
+            raise EngineError(f"a weight is outside 0 to {WEIGHT.highest}")
+        self.length = len(y)
+        self._y = self.represent(y)
+        self._w = w.astype(self._y.dtype)
+        self._measured = w > 0
+        self._solver: ActiveSetSolver | None = None
+
+    def samples(self, start: int, stop: int) -> list[int]:
+        self._check_range(start, stop)
+        return self._y[start:stop].tolist()
+
+    def weigh(self, ranges: list[tuple[int, int, int]]) -> None:
+        for start, stop, weight in ranges:
+            self._solver = None
+            self._check_range(start, stop)
+            self._require(0 <= weight <= WEIGHT.highest, f"weight {weight} is out of range")
+            self._w[start:stop] = self._measured[start:stop] * int(weight)
+
+    def moments(self, ranges: list[tuple[int, int]]) -> list[Moments]:
+        return [self._moments(start, stop) for start, stop in ranges]
+
+    def _moments(self, start: int, stop: int) -> Moments:
+        self._check_range(start, stop)
+        k, y, w = np.arange(start, stop), self._y[start:stop], self._w[start:stop]
+        wk, wy = w * k, w * y
+        sums = (total.item() for total in (w.sum(), wk.sum(), wy.sum(), (wk * k).sum(), (wk * y).sum()))
+        return Moments._make((int(np.count_nonzero(w)), *sums, self.weighted_square_sum(wy, y)))
+
+    def survey(self, start: int, stop: int, block: int, lag: int) -> list[Block]:
+        self._check_range(start, stop)
+        self._require(block >= 1, "a block needs at least one sample")
+        self._require(1 <= lag < 1 << LAG_BITS, f"lag {lag} is out of range")
+        if start == stop:
+            return []
+        block = min(block, stop - start)
+        span = -(-(stop - start) // block) * block
+        # Pad, so that every window exists and every block is whole.
+        first = start - 2 * lag
+        y, used = np.zeros(span + 3 * lag, self._y.dtype), np.zeros(span + 3 * lag, np.int64)
+        low, high = max(first, 0), min(stop + lag, self.length)
+        y[low - first : high - first] = self._y[low:high]
+        used[low - first : high - first] = self._w[low:high] > 0
+
+        def at(values: Array, lags: int) -> Array:
+            return values[(2 + lags) * lag :][:span].reshape(-1, block)
+
+        sums, counts = prefix(y), prefix(used)
+        inside = (np.arange(span) < stop - start).reshape(-1, block)
+        weighted = inside & (at(used, 0) > 0)
+        edge = at(sums, 1) - 2 * at(sums, 0) + at(sums, -1)
+        has_edge = inside & (at(counts, 1) - at(counts, -1) == 2 * lag)
+        bend = np.abs(edge - (at(sums, 0) - 2 * at(sums, -1) + at(sums, -2)))
+        has_bend = inside & (at(counts, 1) - at(counts, -2) == 3 * lag)
+
+        starts = np.arange(start, stop, block)
+        count, bends = weighted.sum(axis=1), has_bend.sum(axis=1)
+        (lowest, _), (highest, _) = _extremes(at(y, 0), weighted, starts)
+        (fall, fall_at), (rise, rise_at) = _extremes(edge, has_edge, starts)
+        mean = self.divide((at(y, 0) * weighted).sum(axis=1), np.maximum(count, 1))
+        roughness = self.divide(ROUGHNESS_GAIN * (bend * has_bend).sum(axis=1), np.maximum(bends, 1) * lag)
+        columns = (
+            count,
+            mean,
+            lowest,
+            highest,
+            self.divide(rise, lag),
+            rise_at,
+            self.divide(fall, lag),
+            fall_at,
+        )
+        rows = zip(*(c.tolist() for c in (*columns, np.where(bends > 0, roughness, -1))), strict=True)
+        return [Block._make(row) for row in rows]
+
+    def probe(self, start: int, stop: int, level: int, slope: int) -> Probe:
+        positions, residuals = self._against_line(start, stop, level, slope)
+        if not len(positions):
+            return Probe(0, -1, 0, -1, -1, -1, -1, -1)
+        coarse = self.divide(residuals, 1 << FIT_SHIFT)
+        top, bottom = coarse.argmax(), coarse.argmin()
+        above, below = positions[residuals > 0], positions[residuals <= 0]
+        ends = [int(side[end]) if len(side) else -1 for side in (above, below) for end in (0, -1)]
+        extremes = (coarse[top], positions[top], coarse[bottom], positions[bottom])
+        return Probe._make((*(value.item() for value in extremes), *ends))
+
+    def split(self, start: int, stop: int, level: int, slope: int, sign: int) -> int:
+        positions, residuals = self._against_line(start, stop, level, slope)
+        if len(positions) < 2:
+            return -1
+        sums = np.cumsum(self._w[positions] * residuals)[:-1]
+        return int(positions[1 + (sums.argmax() if sign > 0 else sums.argmin())])
+
+    def _against_line(self, start: int, stop: int, level: int, slope: int) -> tuple[Array, Array]:
+        self._check_range(start, stop)
+        fits = FIT.lowest <= level <= FIT.highest and abs(slope) * max(stop - start, 1) <= TREND.highest
+        self._require(fits, "the line is out of range")
+        k = np.flatnonzero(self._w[start:stop])
+        return k + start, self.residuals(self._y[k + start], k, level, slope)
+
+    def begin(self, start: int, stop: int, penalties: list[tuple[int, int]] | None = None) -> int:
+        self._solver = None
+        self._check_range(start, stop)
+        listed = np.array(penalties or [], dtype=np.int64).reshape(-1, 2)
+        positions, sizes = listed[:, 0], listed[:, 1]
+        edges = np.r_[start, positions, stop]
+        self._require(len(listed) <= self.max_active, "more candidates than the table holds")
+        self._require(
+            bool(np.all(np.diff(edges) > 0) and np.all(np.diff(prefix(self._w)[edges]) > 0)),
+            "a segment has no weighted sample",
+        )
+        self._require(bool(np.all((sizes > 0) & (sizes <= PENALTY.highest))), "a penalty is out of range")
+        self._solver = self.new_solver(start, stop, None if penalties is None else positions, sizes)
+        self._solver.fit_segments()
+        self._flags |= self._solver.flags
+        return self._solver.lambda_max()
+
+    def solve(self, lam: int) -> Solution:
+        solver = self._path()
+        self._require(0 <= lam <= LAMBDA.highest, f"λ {lam} is out of range")
+        solver.flags = 0
+        solver.solve(lam, self.max_rounds)
+        self._flags |= solver.flags
+        return Solution(solver.size, solver.rss(), solver.slope)
+
+    def steps(self) -> list[tuple[int, int]]:
+        return self._path().steps()
+
+    def flags(self) -> int:
+        return self._flags
+
+    def clear(self) -> None:
+        self._flags = 0
+
+    def _path(self) -> ActiveSetSolver:
+        self._require(self._solver is not None, "no path has begun")
+        assert self._solver is not None
+        return self._solver
+
+    def _check_range(self, start: int, stop: int) -> None:
+        self._require(0 <= start <= stop <= self.length, f"[{start}, {stop}) is outside the trace")
+
+    def _require(self, condition: bool, complaint: str) -> None:
+        if not condition:
+            self._flags |= BAD_COMMAND
+            raise EngineError(complaint)
+
+
+def _extremes(values: Array, allowed: Array, starts: Array) -> list[tuple[Array, Array]]:
+    """Per row, the least and the greatest allowed value with its position, or (0, -1)."""
+    rows, found = np.arange(len(values)), allowed.any(axis=1)
+    far = 1 << 62
+    columns = np.where(allowed, values, far).argmin(axis=1), np.where(allowed, values, -far).argmax(axis=1)
+    return [(values[rows, column] * found, np.where(found, starts + column, -1)) for column in columns]

@@ -1,0 +1,155 @@
+"""The bit-true model: the engine in the gateware's integers. Quotients round down and saturate."""
+
+from typing import Any
+
+import numpy as np
+
+from lassotdr_fw.engine import OVERFLOW
+
+from .active_set import ActiveSetSolver, Array, prefix
+from .array_engine import ArrayEngine
+from .formats import (
+    CENTRE_FRACTION,
+    FIT,
+    FIT_SHIFT,
+    LAMBDA,
+    LEVEL,
+    MARGIN_SHIFT,
+    PENALTY,
+    RSS_FRACTION,
+    SLOPE_SHIFT,
+    TREND_SHIFT,
+    Format,
+    round_levels,
+    slope_format,
+)
+
+
+def weighted_square_sum(wy: Array, y: Array) -> int:
+    """Σ w·y² in two halves, since it can pass 64 bits."""
+    half = LEVEL.width // 2
+    return (int(wy @ (y >> half)) << half) + int(wy @ (y & ((1 << half) - 1)))
+
+
+class BitTrueSolver(ActiveSetSolver):
+    """Pulls are in weight × LEVEL units, gradients in weight × FIT units."""
+
+    def __init__(
+        self,
+        levels: Array,
+        weights: Array,
+        start: int,
+        stop: int,
+        candidates: Array | None,
+        penalties: list[int],
+        max_active: int,
+        pull_limit: int,
+    ) -> None:
+        super().__init__(levels, weights, start, stop, candidates, max_active)
+        self._listed = candidates is not None
+        self._penalties = [PENALTY.one, *penalties, PENALTY.one]
+        self._pull_limit = pull_limit
+        self._slope_format = slope_format(stop)
+        wk = self.w * self.k
+        self._kk, self._ky = int(wk @ self.k), int(wk @ self.y)
+        self._yy = weighted_square_sum(self.w * self.y, self.y)
+        self._sums = np.stack([self.sum_w, self.sum_k, self.sum_y])
+
+    def _saturate(self, raw: int, number: Format) -> int:
+        held = number.saturate(raw)
+        if held != raw:
+            self.flags |= OVERFLOW
+        return held
+
+    def set_lambda(self, lam: int) -> None:
+        pulls = [min(max(int(lam) * p >> PENALTY.fraction, 1), self._pull_limit) for p in self._penalties]
+        self.pulls = np.array(pulls) if self._listed else np.full(len(self.positions), pulls[0])
+        self.targets = self.pulls << FIT_SHIFT
+        self.thresholds = self.targets + (self.targets >> MARGIN_SHIFT)
+
+    def _segments(self) -> list[list[int]]:
+        """Σ w, Σ wk and Σ wy of each segment."""
+        return np.diff(self._sums[:, self.knots]).tolist()
+
+    def fit_segments(self) -> bool:
+        ws, ks, ys = self._segments()
+        pulls = np.diff(self.pulls[self.knots] * self.signs).tolist()
+        totals = [y + pull for y, pull in zip(ys, pulls, strict=True)]
+        covariance, variance = self._ky << CENTRE_FRACTION, self._kk << CENTRE_FRACTION
+        for w, k, total in zip(ws, ks, totals, strict=True):
+            centre = (k << CENTRE_FRACTION) // w
+            covariance -= total * centre
+            variance -= k * centre
+        slope = self._saturate((covariance << TREND_SHIFT) // variance, self._slope_format) if variance else 0
+        levels = [
+            ((total << TREND_SHIFT) - slope * k) // (w << SLOPE_SHIFT)
+            for w, k, total in zip(ws, ks, totals, strict=True)
+        ]
+        if not variance and self.size:
+            return False
+        if min(levels) < FIT.lowest or max(levels) > FIT.highest:
+            levels = [self._saturate(level, FIT) for level in levels]
+        self.slope, self.levels = slope, levels
+        return variance != 0
+
+    def detrended_sums(self) -> Array:
+        # The gateware rounds the trend once per candidate in its table, or once per streamed sample.
+        if self._listed:
+            trends = [self.slope * k >> SLOPE_SHIFT for k in self.sum_k.tolist()]
+            return (self.sum_y << FIT_SHIFT) - np.array(trends)
+        return prefix(self.w * ((self.y << FIT_SHIFT) - (self.slope * self.k >> SLOPE_SHIFT)))[self.offsets]
+
+    def rounding_margin(self, weight: Any) -> Any:
+        return 2 * weight  # one unit of FIT per sample from the level, and one from the trend
+
+    def shifted_level(self, level: int, excess: int, weight: int) -> int:
+        return self._saturate(level + excess // weight, FIT)
+
+    def rss(self) -> int:
+        """Σ wy² - Σ level·(2 Σ wy - level·Σ w) - slope·(2 Σ wky - slope·Σ wk² - 2 Σ level·Σ wk)."""
+        extra = RSS_FRACTION - LEVEL.fraction
+        rss, cross = self._yy << 2 * extra, 0
+        for w, k, y, fine in zip(*self._segments(), self.levels, strict=True):
+            level = fine >> (FIT.fraction - RSS_FRACTION)
+            rss -= level * ((y << extra + 1) - level * w)
+            cross += level * k
+        lever = (self._ky << TREND_SHIFT + 1) - self.slope * self._kk - (cross << TREND_SHIFT - extra + 1)
+        rss -= self.slope * lever >> 2 * (TREND_SHIFT - extra)
+        return max(rss >> 2 * extra, 0)
+
+    def lambda_max(self) -> int:
+        gradients = np.abs(self.gradients(self.detrended_sums()))[1:]
+        if self._listed:
+            pairs = zip(gradients.tolist(), self._penalties[1:-1], strict=True)
+            largest = max(((g << PENALTY.fraction - FIT_SHIFT) // p for g, p in pairs), default=0)
+        else:
+            largest = int(gradients.max(initial=0)) >> FIT_SHIFT
+        return LAMBDA.saturate(largest + 1)
+
+
+class BitTrueEngine(ArrayEngine):
+    """The `fixed` engine: every result equals the gateware's."""
+
+    def represent(self, levels: Array) -> Array:
+        return round_levels(levels)
+
+    def divide(self, numerator: Any, denominator: Any) -> Any:
+        return numerator // denominator
+
+    def residuals(self, y: Array, k: Array, level: int, slope: int) -> Array:
+        return (y << FIT_SHIFT) - int(level) - (int(slope) * k >> SLOPE_SHIFT)
+
+    def weighted_square_sum(self, wy: Array, y: Array) -> int:
+        return weighted_square_sum(wy, y)
+
+    def new_solver(self, start: int, stop: int, positions: Array | None, penalties: Array) -> ActiveSetSolver:
+        return BitTrueSolver(
+            self._y,
+            self._w,
+            start,
+            stop,
+            positions,
+            penalties.tolist(),
+            self.max_active,
+            self.widths.pull_limit,
+        )
