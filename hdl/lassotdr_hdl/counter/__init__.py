@@ -1,0 +1,1 @@
+"""The photon counter: laser trigger, detector gates, histogram, and the conversion to levels."""

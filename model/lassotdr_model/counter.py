@@ -1,0 +1,47 @@
+"""What the photon counter does with its pins, clock for clock. Times are in 10 ns bins."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lassotdr_model.counts import FULL_COUNT, Integers
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The settings of one acquisition, as in the counter's registers."""
+
+    shots: int
+    period: int
+    bins: int
+    pulse: int = 1
+    gate_width: int = 0
+    gate_period: int = 1
+
+
+def synced_starts(plan: Plan, sync_edges: ArrayLike) -> list[int]:
+    """The sync edges that start a shot: those a whole period or more after the last that did."""
+    starts: list[int] = []
+    for edge in np.asarray(sync_edges).tolist():
+        if len(starts) < plan.shots and (not starts or edge - starts[-1] >= plan.period):
+            starts.append(edge)
+    return starts
+
+
+def trigger_clocks(plan: Plan, starts: ArrayLike) -> Integers:
+    """The clocks in which the trigger is high, for shots that start at `starts`."""
+    return np.add.outer(starts, np.arange(plan.pulse)).ravel()
+
+
+def gate_clocks(plan: Plan, starts: ArrayLike) -> Integers:
+    """The clocks in which the gate is open. The train moves one bin earlier with every shot."""
+    clocks = np.add.outer(starts, np.arange(plan.bins))
+    shot, k = np.indices(clocks.shape)
+    return clocks[(k + shot) % plan.gate_period < plan.gate_width]
+
+
+def histogram(plan: Plan, starts: ArrayLike, edges: ArrayLike) -> Integers:
+    """The counts, where `edges` holds the detector's rising edges in each clock."""
+    counts = np.asarray(edges)[np.add.outer(starts, np.arange(plan.bins))].sum(axis=0)
+    return np.minimum(counts, FULL_COUNT)
