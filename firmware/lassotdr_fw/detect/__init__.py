@@ -1,0 +1,95 @@
+"""The full method: from a trace in an engine to the event table. docs/detection.md explains it."""
+
+from math import ceil
+
+from ..engine import Engine
+from . import pulse
+from .extent import fibre_lines
+from .features import MAX_FEATURES, Site, Walk
+from .lines import Line
+from .profile import Profile
+from .stretch import Stretch
+from .table import DEFAULT_BACKSCATTER_DB, Table
+
+MIN_SAMPLES = 12
+NO_FIBRE = "no usable fibre: "
+
+
+def analyze(engine: Engine, setup: dict) -> dict:
+    """Analyse the trace that the engine holds. Its weights are overwritten; masked samples stay so."""
+    spacing_m = setup["spacing_m"]
+    result: dict = {
+        "events": [],
+        "sections": [],
+        "link": {"length_m": None, "loss_db": None, "orl_db": None},
+        "pulse_m": setup.get("pulse_m"),
+        "bic_path": [],
+        "solver": {},
+        "warnings": [],
+    }
+    warnings = result["warnings"]
+    front_panel = max(ceil(-(setup.get("start_m") or 0.0) / spacing_m - 0.5), 0)
+    if engine.length - front_panel < MIN_SAMPLES:
+        warnings.append(NO_FIBRE + "the trace has fewer than %d samples past the front panel" % MIN_SAMPLES)
+        return result
+    engine.weigh([(0, engine.length, 1)])
+    if not result["pulse_m"]:
+        result["pulse_m"] = _estimate_pulse(engine, front_panel, spacing_m, warnings)
+
+    profile = Profile(engine, front_panel, result["pulse_m"] / spacing_m, spacing_m)
+    walk = Walk(profile)
+    if walk.is_cut_short:
+        warnings.append("the analysis stops after %d reflections; the fibre may go on" % MAX_FEATURES)
+    sites, lines, result["bic_path"] = _analyze_stretches(profile, walk.sites)
+    count = fibre_lines(profile, sites, lines)
+    if not count:
+        warnings.append(NO_FIBRE + "no backscatter follows the launch; check the connection and the range")
+        return result
+
+    table = Table(setup, result["pulse_m"], sites[: count + 1], lines[:count])
+    _close(table, sites[count], lines[count - 1 : count + 1], engine.length, warnings)
+    for position_m in table.ghosts_m:
+        warnings.append("the peak at %.0f m is a ghost of earlier reflections, and is left out" % position_m)
+    if not setup.get("backscatter_db"):
+        warnings.append(
+            "reflectance and ORL assume a backscatter coefficient of %d dB" % DEFAULT_BACKSCATTER_DB
+        )
+    result.update(events=table.events, sections=table.sections, link=table.link())
+    return result
+
+
+def _estimate_pulse(engine: Engine, start: int, spacing_m: float, warnings: "list[str]") -> float:
+    samples = pulse.estimate(engine, start, spacing_m)
+    pulse_m = round((samples or pulse.DEFAULT_SAMPLES) * spacing_m, 4)
+    how = "estimated from the trace's edges" if samples else "assumed, as no edge shows it"
+    warnings.append("no pulse width was given: %.3g m of fibre is %s" % (pulse_m, how))
+    return pulse_m
+
+
+def _analyze_stretches(
+    profile: Profile, features: "list[Site]"
+) -> "tuple[list[Site], list[Line], list[dict]]":
+    """All sites, the lines between them, and the BIC path of the longest stretch."""
+    sites, lines, path = features[:1], [], []
+    longest = 0
+    last_block = profile.index(features[-1].start)
+    for i in range(1, len(features)):
+        stretch = Stretch(profile, features[i - 1], features[i], last_block)
+        stretch.analyze()
+        sites += stretch.sites[1:]
+        lines += stretch.lines
+        if features[i].start - features[i - 1].stop > longest:
+            longest, path = features[i].start - features[i - 1].stop, stretch.path
+    return sites, lines, path
+
+
+def _close(table: Table, site: Site, around: "list[Line]", length: int, warnings: "list[str]") -> None:
+    """Add the end, unless the fibre outruns the trace."""
+    if site.is_open and site.stop >= length:
+        warnings.append("the fibre goes on beyond the trace: length, loss and ORL cover only what was seen")
+        return
+    drops = len(around) > 1 and around[0].at(site.start) - around[1].at(site.stop) > 1
+    faded = not (site.is_feature or drops)
+    table.add_end(site, faded)
+    if faded:
+        warnings.append("the trace fades into noise: the fibre may be longer than its end shows")

@@ -1,0 +1,233 @@
+"""The walk along the trace that finds what is no step: launch, reflections, cliffs and loss of signal.
+
+These cut the trace into stretches, on which the ℓ1 filter then looks for steps.
+"""
+
+from math import sqrt
+
+from ..engine import LEVEL_ONE, Block
+from .lines import Line, line_from, probe, scatter
+from .profile import NOISE_LIMIT_DB, Profile
+
+RISE_SIGMAS = 5.6  # of the noise; a difference of two means has √2 of it
+PEAK_SIGMAS = 5.0
+MIN_RISE_DB = 0.1
+FALL_SIGMAS = 7.0
+MIN_FALL_DB = 0.8  # within one width
+CLIFF_DB = 3.0  # a loss from which on the fibre has to prove that it continues
+STRONG_PEAK_DB = 1.5  # from here on, a peak may be widened by a saturated receiver
+RECOVERY_M = 30  # and by about this much
+MAX_FEATURES = 100
+
+
+class Peak:
+    """A reflection: its `top` level, how far that is over the backscatter and its noise."""
+
+    def __init__(self, top: float, height: float, sigmas: float, saturated: bool) -> None:
+        self.top = top
+        self.height = height
+        self.sigmas = sigmas
+        self.saturated = saturated
+
+
+class Site:
+    """Where something happens. It begins at `position`, and [start, stop) is kept out of line fits."""
+
+    def __init__(self, position: float, start: int, stop: int, peak: "Peak | None" = None) -> None:
+        self.position = position
+        self.start = start
+        self.stop = stop
+        self.peak = peak
+        self.is_feature = False  # found by the walk: it stands without a test
+        self.is_open = False  # the trace stops here, though no end was seen
+
+    def absorb(self, later: "Site") -> None:
+        self.stop = max(self.stop, later.stop)
+        self.is_feature = self.is_feature or later.is_feature
+        if later.peak and (not self.peak or later.peak.top > self.peak.top):
+            self.peak = later.peak
+
+
+class Walk:
+    """`sites` runs from the launch to where the signal or the trace stops."""
+
+    def __init__(self, profile: Profile) -> None:
+        self.profile = profile
+        self.engine = profile.engine
+        self.width = profile.width
+        self.ceiling = max([block.highest for block in profile.blocks]) / LEVEL_ONE
+        self.level = 0.0  # of the fibre where the walk stands
+        self.noise = self.noise_bound = 0.0
+        self.is_cut_short = False
+        self.sites = [self._launch()]
+        self._walk()
+
+    def _walk(self) -> None:
+        profile, sites, length = self.profile, self.sites, self.engine.length
+        position = sites[0].stop
+        while position < length:
+            at, is_rise = self._next_edge(position)
+            if is_rise is None:
+                position = at
+                break
+            before = self._fit(
+                max(at - 8 * self.width, sites[-1].stop - 1, 0), max(at - self.width, position)
+            )
+            before.slope = profile.slope
+            site = self._reflection(at, before) if is_rise else self._cliff(at, before)
+            if not site:
+                position = at + self.width
+                self.level = self._fit(at, at + 2 * self.width).level
+                continue
+            site.is_feature = True
+            if site.start - sites[-1].stop < self.width:
+                sites[-1].absorb(site)
+            else:
+                sites.append(site)
+            position = site.stop
+            self.is_cut_short = len(sites) > MAX_FEATURES
+            if self.is_cut_short or (before.level - self.level > CLIFF_DB and self._is_floor(position)):
+                return
+        position = min(position, length)
+        if position - sites[-1].stop >= self.width:
+            sites.append(Site(position, position, position))
+            sites[-1].is_open = True
+
+    def _next_edge(self, position: int) -> "tuple[int, bool | None]":
+        """The first sharp rise (True) or fall (False) from a position on, or where the signal stops."""
+        profile, width = self.profile, self.width
+        first = profile.index(position)
+        for index in range(first, len(profile.blocks)):
+            start, stop = max(profile.starts[index], position + width), profile.starts[index + 1]
+            if index > first + 1 and profile.blocks[index - 1].count:
+                self.level = profile.measured[index - 1][0]
+            if start >= stop or not profile.blocks[index].count:
+                continue
+            self.noise = profile.noise(index, self.level)
+            if index <= first + 1:
+                self.noise = min(self.noise, self.noise_bound)
+            if self.noise > NOISE_LIMIT_DB:
+                return max(profile.starts[index], position), None
+            whole = start == profile.starts[index]
+            edge = self._edge_in(profile.blocks[index] if whole else self._survey(start, stop))
+            while edge:
+                # A block shows its largest edge only, which may hide an earlier one.
+                stop = edge[0] - 2 * width
+                earlier = self._edge_in(self._survey(start, stop)) if stop > start else None
+                if not earlier:
+                    return edge
+                edge = earlier
+        return self.engine.length, None
+
+    def _edge_in(self, block: Block) -> "tuple[int, bool] | None":
+        drift = self.profile.slope * self.width
+        edge = None
+        if block.rise_at >= 0 and block.rise / LEVEL_ONE - drift > max(RISE_SIGMAS * self.noise, MIN_RISE_DB):
+            edge = (block.rise_at, True)
+        if block.fall_at >= 0 and drift - block.fall / LEVEL_ONE > max(FALL_SIGMAS * self.noise, MIN_FALL_DB):
+            if not edge or block.fall_at < edge[0]:
+                edge = (block.fall_at, False)
+        return edge
+
+    def _launch(self) -> Site:
+        profile, width, length = self.profile, self.width, self.engine.length
+        start = profile.starts[0]
+        reach = min(start + 3 * width + profile.samples(RECOVERY_M), length)
+        scan = probe(self.engine, start, reach, 0.0)
+        top, top_at = scan.highest / LEVEL_ONE, max(scan.highest_at, start)
+        # A saturated receiver is as flat as fibre, so first get off the top.
+        down = probe(self.engine, top_at, reach, top - STRONG_PEAK_DB, profile.slope).first_below
+        site = Site(start, start, self._settle(max(down, start + width), start))
+        site.is_feature = True
+        height = top - self.level + profile.slope * (site.stop - top_at)
+        if top_at < site.stop and height > max(2 * PEAK_SIGMAS * self.noise, MIN_RISE_DB):
+            site.peak = self._peak(start, site.stop, top, height, self.noise)
+        return site
+
+    def _reflection(self, at: int, before: Line) -> "Site | None":
+        """The peak that rises at `at`; None for a gainer or noise."""
+        engine, width, length, noise = self.engine, self.width, self.engine.length, self.noise
+        top_at = stop = at
+        while top_at >= stop - 1 and stop < length:
+            stop = min(stop + 2 * width, length)
+            scan = probe(engine, at, stop, 0.0)
+            top, top_at = scan.highest / LEVEL_ONE, scan.highest_at
+        base = before.at(at)
+        body = self._fit(at, at + width).level
+        if top - body < 3 * noise * sqrt(width):
+            top = body  # the highest sample is only the luckiest
+        height = top - base
+        if height < PEAK_SIGMAS * noise:
+            return None
+        reach = 3 * width if height < STRONG_PEAK_DB else 12 * width + self.profile.samples(RECOVERY_M)
+        down = probe(engine, top_at, min(top_at + reach, length), base + height / 2, before.slope).first_below
+        if down < 0 and (height < STRONG_PEAK_DB or top_at + reach < length):
+            return None
+        stop = self._settle(max(down, at + width), at) if down >= 0 else length
+        if stop < length and top - self.level < max(height / 2, (PEAK_SIGMAS - 1) * noise):
+            return None
+        start = max(at - 4 * width, before.start)
+        foot = before.at(start) + max(2 * noise, min(height / 20, 0.1))
+        onset = probe(engine, start, top_at + 1, foot, before.slope).last_below
+        onset = min(onset + 1, at) if onset >= 0 else at
+        return Site(onset, onset - 1 - width // 4, stop, self._peak(onset, stop, top, height, noise))
+
+    def _peak(self, start: int, stop: int, top: float, height: float, noise: float) -> Peak:
+        saturated = False
+        if height > STRONG_PEAK_DB and top > self.ceiling - 0.2:
+            # A receiver at its limit gives a top that is longer than the pulse, or free of noise.
+            near = probe(self.engine, start, stop, top - 0.2)
+            pinned = probe(self.engine, start, stop, self.ceiling - 0.002)
+            saturated = near.last_above - near.first_above > 1.2 * self.width
+            if pinned.last_above - pinned.first_above >= 2:
+                rest = probe(self.engine, pinned.first_above, pinned.last_above + 1, self.ceiling - 0.004)
+                saturated = saturated or rest.first_below < 0
+        return Peak(top, height, height / noise, saturated)
+
+    def _cliff(self, at: int, before: Line) -> "Site | None":
+        """The fall at `at`, if it is deep enough to be the end. Lesser ones are left to the filter."""
+        noise = self.noise
+        stop = self._settle(at, at - self.width)
+        if before.at(stop) - self.level < CLIFF_DB:
+            return None
+        edge = before.at(before.start) - max(2 * noise, 0.05)
+        onset = probe(self.engine, before.start, at + 1, edge, before.slope).last_above
+        onset = onset if onset >= 0 else at - self.width
+        return Site(onset, onset - self.width // 2, stop)
+
+    def _settle(self, position: int, origin: int) -> int:
+        """Where the trace first runs like fibre again. Also finds the level and noise there."""
+        profile, length = self.profile, self.engine.length
+        while position < length - 2:
+            # A tail decays the more slowly the longer it has lasted, so the window grows.
+            size = max(2 * self.width, (position - origin) // 2, 5)
+            stop = min(position + size, length)
+            sums = self.engine.moments([(position, stop)])[0]
+            if sums.count > 2:
+                line = line_from(position, stop, sums, 1.0)
+                self.level = line.level
+                self.noise_bound = 3 * scatter(sums) + 0.02
+                self.noise = min(profile.noise(profile.index(stop), line.level), self.noise_bound)
+                allowed = 2.5 * self.noise * sqrt(12 * self.width / size) + 0.02 - profile.slope * size
+                if abs(line.own_slope - profile.slope) * size < allowed:
+                    return min(position + (self.width + 1) // 2, length)
+            position += size // 4
+        return length
+
+    def _is_floor(self, position: int) -> bool:
+        """Whether the rest of the trace is level, as dark counts are and fibre is not."""
+        if position > self.engine.length - 3:
+            return True
+        sums = self.engine.moments([(position, self.engine.length)])[0]
+        line = line_from(position, self.engine.length, sums, scatter(sums) + 1e-3)
+        return line.own_slope > min(-3 * sqrt(line.own_variance), self.profile.slope / 20)
+
+    def _fit(self, start: int, stop: int) -> Line:
+        stop = min(max(stop, start + 1), self.engine.length)
+        line = line_from(start, stop, self.engine.moments([(start, stop)])[0], 1.0)
+        if line.weight < 0.5:
+            line.level = self.level
+        return line
+
+    def _survey(self, start: int, stop: int) -> Block:
+        return self.engine.survey(start, stop, stop - start, self.width)[0]

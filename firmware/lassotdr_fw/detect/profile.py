@@ -1,0 +1,141 @@
+"""The trace at a glance: level and noise block by block, the typical slope and the response width."""
+
+from ..engine import LEVEL_ONE, MAX_LAG, ROUGHNESS_GAIN, Block, Engine
+from .lines import WANDER_DB, median
+
+BLOCKS = 56
+NOISE_LIMIT_DB = 0.6  # of a mean over one width; beyond it the signal is lost
+LIKE_LEVEL_DB = 1.5  # blocks this close in level have about the same noise
+LONG_LAG = 3  # widths
+SMOOTH_RATIO = 1.9  # noise correlated over one width gives 1.36, and over two 2.2
+DEFAULT_DB_PER_KM = 0.3
+DEFAULT_DOUBT_DB_PER_KM = 0.5
+NO_SIGNAL_DB = 9.0
+
+_NOISE_PER_ROUGHNESS = 0.5117 / ROUGHNESS_GAIN / LEVEL_ONE  # sqrt(π / 12)
+
+
+class Profile:
+    """Block summaries of the trace from `start` on, finer where a short link leaves most of it empty.
+
+    `width` is the length over which the instrument smears an event: the pulse, or more where the
+    noise shows a slower receiver. "Noise" is the deviation of a mean over one width.
+    """
+
+    def __init__(
+        self, engine: Engine, start: int, pulse: float, spacing_m: float, widen: bool = True
+    ) -> None:
+        self.engine = engine
+        self.spacing_m = spacing_m
+        self.width = min(max(int(pulse + 0.5), 2), MAX_LAG)
+        self.starts: list[int] = []
+        self.blocks: list[Block] = []
+        for _ in range(3):
+            self._survey(start)
+            quiet = self._quiet_blocks()
+            extent = sum(self.blocks[i].count for i in quiet)
+            if not widen or extent < 200 * self.width or 2 * LONG_LAG * self.width > MAX_LAG:
+                break
+            if median([self.ratios[i] for i in quiet]) < SMOOTH_RATIO:
+                break
+            self.width *= 2
+        else:
+            self._survey(start)
+        self.slope, self.slope_variance = self._typical_slope()
+
+    def samples(self, metres: float) -> int:
+        return int(metres / self.spacing_m)
+
+    def index(self, position: int) -> int:
+        """The block that holds a position."""
+        low, high = 0, len(self.blocks)
+        while high - low > 1:
+            middle = (low + high) // 2
+            if self.starts[middle] <= position:
+                low = middle
+            else:
+                high = middle
+        return low
+
+    def noise(self, index: int, level: float) -> float:
+        """The noise of fibre at `level` near a block, whose own roughness may be that of an event."""
+        first = max(index - 3, 0)
+        near = self.measured[first : index + 4]
+        like = sorted([noise for mean, noise in near if -LIKE_LEVEL_DB < mean - level < LIKE_LEVEL_DB])
+        if like:
+            return min((like[len(like) // 2] + like[(len(like) - 1) // 2]) / 2, 2 * like[0])
+        # Noise in dB grows at most as fast as the power falls.
+        return min([noise * 10 ** (max(mean - level, 0) / 5) for mean, noise in near])
+
+    def long_run_gain(self, index: int, last: int) -> float:
+        """From noise to the deviation that white noise would need to disturb long means as much."""
+        first = max(min(index - 8, last - 16), 0)
+        ratio = median(self.ratios[first : min(first + 16, last) + 1])
+        return min(max(ratio, 1.0), 2.0) ** 1.25 * self.width**0.5
+
+    def _survey(self, start: int) -> None:
+        engine, width, stop = self.engine, self.width, self.engine.length
+        size = max((stop - start) // BLOCKS + 1, 4 * width)
+        parts = [(start, stop, size)]
+        blocks = engine.survey(start, stop, size, width)
+        lit = _lit_blocks(blocks) + 1
+        fine = max(lit * size // BLOCKS + 1, 4 * width)
+        if 3 * fine <= size and lit < len(blocks):
+            parts = [(start, start + lit * size, fine), (start + lit * size, stop, size)]
+            blocks = engine.survey(start, start + lit * size, fine, width) + blocks[lit:]
+        self.blocks = blocks
+        self.starts = [k for first, last, step in parts for k in range(first, last, step)] + [stop]
+        self.measured = [
+            (
+                block.mean / LEVEL_ONE,
+                block.roughness * _NOISE_PER_ROUGHNESS + 1e-4
+                if block.roughness >= 0 and block.lowest < block.highest
+                else NO_SIGNAL_DB,
+            )
+            for block in blocks
+        ]
+        lag = min(LONG_LAG * width, MAX_LAG)
+        scale = (lag / width) ** 0.5
+        slow = [block.roughness for part in parts for block in engine.survey(part[0], part[1], part[2], lag)]
+        self.ratios = [
+            scale * long / block.roughness if long > 0 and block.roughness > 0 else 1.0
+            for long, block in zip(slow, blocks)
+        ]
+
+    def _quiet_blocks(self) -> "list[int]":
+        """The blocks that are surely fibre: not much noisier than the best ones."""
+        noises = [noise for _, noise in self.measured]
+        limit = min(4 * sorted(noises)[min(3, len(noises) - 1)], NOISE_LIMIT_DB)
+        return [i for i, noise in enumerate(noises) if noise < limit]
+
+    def _typical_slope(self) -> "tuple[float, float]":
+        """The weighted median of the slopes between blocks, and its variance."""
+        starts, measured = self.starts, self.measured
+        slopes = []
+        precision = total = 0.0
+        for i in self._quiet_blocks():
+            if i and measured[i - 1][1] < NOISE_LIMIT_DB:
+                run = (starts[i + 1] - starts[i - 1]) / 2
+                noise = measured[i][1] + measured[i - 1][1] + WANDER_DB
+                slopes.append(((measured[i][0] - measured[i - 1][0]) / run, run / noise))
+                total += run / noise
+                precision += run**3 / (self.width * noise * noise)
+        found = 0.0
+        for found, weight in sorted(slopes):  # noqa: B007
+            total -= 2 * weight
+            if total <= 0:
+                break
+        km = self.spacing_m / 1000
+        default = 1 / (DEFAULT_DOUBT_DB_PER_KM * km) ** 2
+        precision = precision if len(slopes) > 3 else 0.0
+        variance = 1 / (precision + default)
+        return (found * precision - DEFAULT_DB_PER_KM * km * default) * variance, variance
+
+
+def _lit_blocks(blocks: "list[Block]") -> int:
+    """How many blocks it takes to reach the level at which the trace ends."""
+    floor = median([block.mean for block in blocks[-(len(blocks) // 4 + 1) :]]) + LIKE_LEVEL_DB * LEVEL_ONE
+    lit = len(blocks)
+    while lit > 1 and blocks[lit - 1].mean <= floor:
+        lit -= 1
+    return lit

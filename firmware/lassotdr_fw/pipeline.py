@@ -1,0 +1,37 @@
+"""The one analysis pipeline, for every engine and for CPython and MicroPython alike."""
+
+from .engine import BAD_COMMAND, ITERATION_LIMIT, OVERFLOW, TABLE_FULL, Engine
+
+METHODS = ("full", "paper")
+FLAG_WARNINGS = (
+    (OVERFLOW, "the engine's arithmetic overflowed: the result may be wrong"),
+    (TABLE_FULL, "the engine's table of steps was full: events may be missing"),
+    (ITERATION_LIMIT, "the solver stopped at its iteration limit: events may be missing or misplaced"),
+    (BAD_COMMAND, "the engine refused a command: the result may be wrong"),
+)
+
+
+def analyze(engine: Engine, setup: dict, method: str = "full") -> dict:
+    """Events, sections and link totals of the trace that the engine holds.
+
+    `setup` has "spacing_m", and may have "start_m" (of sample 0), "pulse_m", "pulse_ns",
+    "backscatter_db" (of a 1 ns pulse) and "level_offset_db" (true dB minus engine dB).
+    """
+    if method not in METHODS:
+        raise ValueError("unknown method %r: choose full or paper" % method)
+    if not setup["spacing_m"] > 0:
+        raise ValueError("the sample spacing must be positive")
+    engine.clear()
+    # A board has little memory, so only the method in use is imported.
+    if method == "full":
+        from . import detect
+
+        result = detect.analyze(engine, setup)
+    else:
+        from . import paper
+
+        result = paper.analyze(engine, setup)
+    flags = engine.flags()
+    result["warnings"] += [warning for flag, warning in FLAG_WARNINGS if flags & flag]
+    result["solver"] = {"cycles": engine.cycles(), "flags": flags}
+    return result
