@@ -7,11 +7,7 @@ import shutil
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from lassotdr_fw.engine import EngineError
-
-
-class SimulatorError(EngineError):
-    """The simulator cannot be built or started."""
+from lassotdr_sim.errors import SimulatorError
 
 
 def cache_folder() -> Path:

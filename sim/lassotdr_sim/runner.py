@@ -17,7 +17,7 @@ import cocotb
 import cocotb_tools.config
 import find_libpython
 
-from lassotdr_sim.cache import SimulatorError
+from lassotdr_sim.errors import SimulatorError
 from lassotdr_sim.verilate import Design, Recipe, build
 
 LOG_TAIL = 6000

@@ -6,7 +6,8 @@ import pytest
 from amaranth import Module
 from amaranth.lib import wiring
 
-from lassotdr_sim.cache import SimulatorError, cached
+from lassotdr_sim.cache import cached
+from lassotdr_sim.errors import SimulatorError
 from lassotdr_sim.runner import BenchFailure, run_bench
 from lassotdr_sim.verilate import Recipe, Verilog, build
 

@@ -1,0 +1,46 @@
+"""The `rtl` engine: the firmware in MicroPython, driving the Verilated gateware over SPI."""
+
+import json
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from lassotdr_fw.engine import EngineError
+from lassotdr_sim.errors import SimulatorError, require_sim_extra
+
+# What an ESP32 is taken to need between two frames. The engine works on meanwhile, so this decides
+# how often the firmware finds it busy and has to poll.
+FRAME_GAP_S = 100e-6
+
+
+def analyze(words: bytes, setup: dict[str, Any], method: str = "full") -> dict[str, Any]:
+    """What `lassotdr_fw.pipeline.analyze` returns for these sample words.
+
+    "solver" also has "clock_hz", and the cost of the analysis without loading the trace:
+    "spi_transfers", "spi_bytes", and "firmware_cpu_s" on this computer, less the time in transfers.
+    """
+    require_sim_extra()
+    from lassotdr_hdl.clocks import ENGINE_CLOCK_HZ
+    from lassotdr_hdl.spi_engine import SpiEngine
+    from lassotdr_sim.bridge import SCRIPTS, Firmware
+    from lassotdr_sim.harness import Harness
+
+    harness = Harness(SpiEngine())
+    gap_clocks = round(FRAME_GAP_S * ENGINE_CLOCK_HZ)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "samples.bin").write_bytes(words)
+        (folder / "request.json").write_text(json.dumps({"setup": setup, "method": method}))
+        with (
+            (folder / "log").open("w") as log,
+            Firmware(SCRIPTS / "analyze.py", cwd=folder, stdout=log, stderr=log) as firmware,
+        ):
+            status = firmware.serve(harness, lambda: harness.run_while("busy", gap_clocks))
+        if status:
+            raise SimulatorError(f"the firmware ended with status {status}:\n{(folder / 'log').read_text()}")
+        reply = json.loads((folder / "reply.json").read_bytes())
+    if "engine_error" in reply:
+        raise EngineError(reply["engine_error"])
+    if "value_error" in reply:
+        raise ValueError(reply["value_error"])
+    return reply["result"]

@@ -1,0 +1,56 @@
+"""For MicroPython: analyses samples.bin as request.json says, and writes reply.json."""
+
+import gc
+import json
+
+from pipe_spi import cpu_time, cs, spi
+
+from lassotdr_fw import pipeline
+from lassotdr_fw.driver import GatewareEngine
+from lassotdr_fw.engine import EngineError
+from lassotdr_fw.link import Link
+
+CHUNK_WORDS = 1024
+
+
+def load(engine: GatewareEngine) -> None:
+    """In chunks: the trace would take a third of the heap."""
+    with open("samples.bin", "rb") as file:
+        start = 0
+        while words := file.read(4 * CHUNK_WORDS):
+            engine.load(words, start)
+            start += CHUNK_WORDS
+
+
+def analyze(setup: dict, method: str) -> dict:
+    link = Link(spi, cs)
+    engine = GatewareEngine(link)
+    load(engine)
+    gc.collect()
+    spi.transfers, spi.bytes, spi.cpu_s = 0, 0, 0.0
+    started = cpu_time()
+    result = pipeline.analyze(engine, setup, method)
+    result["solver"].update(
+        firmware_cpu_s=cpu_time() - started - spi.cpu_s,
+        clock_hz=link.clock_hz,
+        spi_transfers=spi.transfers,
+        spi_bytes=spi.bytes,
+    )
+    return result
+
+
+def main() -> None:
+    with open("request.json") as file:
+        request = json.load(file)
+    reply: dict
+    try:
+        reply = {"result": analyze(request["setup"], request["method"])}
+    except EngineError as error:
+        reply = {"engine_error": str(error)}
+    except ValueError as error:
+        reply = {"value_error": str(error)}
+    with open("reply.json", "w") as file:
+        json.dump(reply, file)
+
+
+main()

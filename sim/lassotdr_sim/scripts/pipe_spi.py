@@ -1,0 +1,49 @@
+"""For MicroPython: `spi` and `cs` act like `machine.SPI` and `machine.Pin`, through bridge.py's pipes."""
+
+import os
+import struct
+import time
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# The CPU time of this process, in seconds. Only the unix port has it.
+cpu_time = time.clock  # type: ignore[attr-defined]
+
+
+class PipeSpi:
+    def __init__(self, requests: int, replies: int) -> None:
+        self._requests = open(requests, "wb")
+        self._replies = open(replies, "rb")
+        self._request = bytearray(5)
+        self.transfers = 0
+        self.bytes = 0
+        self.cpu_s = 0.0  # spent on the pipes, which a board does not have
+
+    def write(self, data: "Any") -> None:
+        self._call(b"w", data, None)
+
+    def write_readinto(self, data: "Any", into: "Any") -> None:
+        if len(data) != len(into):
+            raise ValueError("buffers must be the same length")
+        self._call(b"x", data, into)
+
+    def select(self, level: int) -> None:
+        self._call(b"d" if level else b"s", b"", None)
+
+    def _call(self, action: bytes, data: "Any", into: "Any") -> None:
+        started = cpu_time()
+        struct.pack_into("<1sI", self._request, 0, action, len(data))
+        self._requests.write(self._request)
+        if len(data):
+            self._requests.write(data)
+            self.transfers += 1
+            self.bytes += len(data)
+        if into is not None and self._replies.readinto(into) != len(into):
+            raise SystemExit("the simulator has ended")
+        self.cpu_s += cpu_time() - started
+
+
+spi = PipeSpi(*map(int, os.getenv("LASSOTDR_SPI_PIPES", "").split()))
+cs = spi.select
