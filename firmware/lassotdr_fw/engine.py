@@ -7,20 +7,22 @@ returns floats where the others return integers; the units are the same.
 
 from collections import namedtuple
 
-LEVEL_ONE = 1 << 12  # one dB of a sample
-FIT_ONE = 1 << 24  # one dB of a fitted level or step
-SLOPE_ONE = 1 << 38  # one dB per sample
-PENALTY_ONE = 1 << 16
-MAX_PENALTY = (1 << 32) - 1
-MAX_LAMBDA = (1 << 48) - 1
-MAX_WEIGHT = (1 << 12) - 1
-MAX_LAG = 255
-
-# Sticky flags.
-OVERFLOW = 1
-TABLE_FULL = 2
-ITERATION_LIMIT = 4
-BAD_COMMAND = 8
+# The units, limits and sticky flags are part of this interface.
+from .constants import (  # noqa: F401
+    BAD_COMMAND,
+    FIT_ONE,
+    ITERATION_LIMIT,
+    LEVEL_ONE,
+    MAX_LAG,
+    MAX_LAMBDA,
+    MAX_PENALTY,
+    MAX_WEIGHT,
+    OVERFLOW,
+    PENALTY_ONE,
+    ROUGHNESS_GAIN,
+    SLOPE_ONE,
+    TABLE_FULL,
+)
 
 # Exact sums over samples k with weight w and level y: of 1, w, wk, wy, wk², wky and wy².
 Moments = namedtuple("Moments", ("count", "w", "k", "y", "kk", "ky", "yy"))
@@ -33,13 +35,21 @@ Moments = namedtuple("Moments", ("count", "w", "k", "y", "kk", "ky", "yy"))
 Block = namedtuple(
     "Block", ("count", "mean", "lowest", "highest", "rise", "rise_at", "fall", "fall_at", "roughness")
 )
-ROUGHNESS_GAIN = 16
 
 # Samples against a line: the extreme residuals and where they first occur, and the first and last
 # sample above the line and not above it. A position is -1 where there is none.
 Probe = namedtuple(
     "Probe",
-    ("highest", "highest_at", "lowest", "lowest_at", "first_above", "last_above", "first_below", "last_below"),
+    (
+        "highest",
+        "highest_at",
+        "lowest",
+        "lowest_at",
+        "first_above",
+        "last_above",
+        "first_below",
+        "last_below",
+    ),
 )
 
 # The optimum at one λ: its number of steps, Σ w·residual² and its slope in 1/SLOPE_ONE dB per sample.

@@ -10,6 +10,7 @@ MAX_CAPACITY = 1 << 17  # the largest whose gradient fits NumPy's int64
 DEFAULT_CAPACITY = 1 << 14
 DEFAULT_MAX_ACTIVE = 512
 LAG_BITS = 8
+ROUGHNESS_GAIN = 16  # keeps the noise of a very clean trace above one unit of LEVEL
 MARGIN_SHIFT = 8  # a coordinate enters above λ·(1 + 2^-8), so rounding cannot make it flicker
 DEFAULT_ROUNDS = 32
 CAREFUL_ROUND = 8  # from this round on, a block step drops one coordinate at a time

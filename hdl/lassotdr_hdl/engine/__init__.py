@@ -1,0 +1,5 @@
+"""The fixed-point coordinate-descent engine."""
+
+from .core import Engine
+
+__all__ = ["Engine"]
