@@ -52,4 +52,7 @@ def analyze(
         raise InputError(f"the trace has been read already: pass {', '.join(options)} to lassotdr.read")
     trace = source if isinstance(source, Trace) else read(source, **options)
     found = analyze_trace(trace, engine=engine, method=method, port=port)
-    return Result.from_dict(found | {"method": method, "assumptions": trace.notes}).filtered(min_loss_db)
+    found.update(
+        method=method, wavelength_nm=trace.wavelength_nm, warnings=[*trace.notes, *found["warnings"]]
+    )
+    return Result.from_dict(found).filtered(min_loss_db)

@@ -2,7 +2,7 @@
 
 import os
 import signal
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
@@ -13,10 +13,13 @@ from lassotdr.readers import STANDARD_INPUT, read_file
 from lassotdr.readers.options import ReadOptions
 from lassotdr.result import Result
 from lassotdr.trace import Trace
+from lassotdr.writers.event_table import is_event_table
+from lassotdr_fw.engine import EngineError
 
 TRACE_SUFFIXES = (".sor", ".csv", ".tsv", ".txt", ".dat", ".asc", ".npy")
 
-Outcome = TypeVar("Outcome")
+Item = TypeVar("Item")
+Done = TypeVar("Done")
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class Job:
     port: str | None = None
 
     def read(self, file: str) -> Trace:
+        if os.path.isdir(file):
+            raise InputError(f"the folder holds no readable trace ({', '.join(TRACE_SUFFIXES)})")
         return read_file(file, self.reading)
 
     def analyze(self, trace: Trace) -> Result:
@@ -36,7 +41,7 @@ class Job:
 
 
 def find_traces(folder: str) -> list[str]:
-    """The trace files in and below a folder, by name. Hidden files and folders are left out."""
+    """The trace files in and below a folder, by name. Hidden files and our own event tables are left out."""
 
     def refuse(error: OSError) -> None:
         found.append(error.filename)  # reading it gives this folder its own error
@@ -45,27 +50,52 @@ def find_traces(folder: str) -> list[str]:
     for parent, folders, files in os.walk(folder, onerror=refuse):
         folders[:] = [name for name in folders if not name.startswith(".")]
         paths = (Path(parent, name) for name in files if not name.startswith("."))
-        found += [str(path) for path in paths if path.suffix.lower() in TRACE_SUFFIXES]
+        paths = (path for path in paths if path.is_file() or not path.exists())  # a pipe would block
+        found += [
+            str(path) for path in paths if path.suffix.lower() in TRACE_SUFFIXES and not is_event_table(path)
+        ]
     return sorted(found)
+
+
+def expand_folders(paths: Sequence[str]) -> list[str]:
+    """The paths, with each folder replaced by its traces. A folder without any stays, to be reported."""
+    return [file for path in paths for file in (os.path.isdir(path) and find_traces(path)) or [path]]
+
+
+def short_names(files: Sequence[str]) -> list[str]:
+    """A name for each file's outputs: its stem, or as much of its path as tells it from the others."""
+    stems = ["stdin" if file == STANDARD_INPUT else Path(file).stem for file in files]
+    if len(set(stems)) == len(stems):
+        return stems
+    paths = [os.path.abspath(file) for file in files]
+    common = os.path.commonpath([os.path.dirname(path) for path in paths])
+    return [os.path.relpath(path, common).replace(os.sep, "-") for path in paths]
+
+
+def describe_failure(error: Exception) -> str:
+    if isinstance(error, InputError | EngineError):
+        return str(error)
+    return f"internal error, please report it with this file: {type(error).__name__}: {error}"
 
 
 def count_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def map_files(work: Callable[[str], Outcome], files: Sequence[str], processes: int) -> Iterator[Outcome]:
-    """`work` on each file, in order."""
-    if processes == 1 or len(files) < 2 or STANDARD_INPUT in files:
-        yield from map(work, files)
+def map_in_order(
+    work: Callable[[Item], Done], items: Sequence[Item], processes: int
+) -> Generator[Done, None, None]:
+    if processes == 1 or len(items) < 2:
+        yield from map(work, items)
         return
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
     # Ctrl-C reaches the workers too. They finish the file in hand, and the parent reports it once.
     pool = ProcessPoolExecutor(
-        min(processes, len(files)), initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
+        min(processes, len(items)), initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
     )
     try:
-        yield from pool.map(work, files)
+        yield from pool.map(work, items)
     except BrokenProcessPool:
         raise InputError("a worker process was killed, perhaps for lack of memory: try --jobs 1") from None
     finally:

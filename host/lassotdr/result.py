@@ -1,13 +1,15 @@
 """The outcome of an analysis, and its JSON form."""
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, Self
 
 Kind = Literal["start", "loss", "gain", "reflection", "end"]
 Json = dict[str, Any]
 
-RESULT_FORMAT = 1
+RESULT_FORMAT = 1  # of the JSON lines, which `compare` reads back
+SAME_BAND_NM = 40
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +52,7 @@ class Section(_Record):
     start_m: float
     end_m: float
     attenuation_db_per_km: float | None = None
+    attenuation_uncertainty_db_per_km: float | None = None
     start_level_db: float | None = None
     end_level_db: float | None = None
 
@@ -71,8 +74,9 @@ class Result(_Record):
     events: tuple[Event, ...]
     sections: tuple[Section, ...]
     link: Link = Link()
-    warnings: tuple[str, ...] = ()
-    assumptions: tuple[str, ...] = ()  # made in reading the trace
+    wavelength_nm: float | None = None
+    min_loss_db: float = 0.0  # smaller losses and gains were removed from `events`
+    warnings: tuple[str, ...] = ()  # with every assumption that was made about the input
 
     @classmethod
     def from_dict(cls, source: Json) -> Self:
@@ -81,20 +85,30 @@ class Result(_Record):
             "sections": tuple(map(Section.from_dict, source["sections"])),
             "link": Link.from_dict(source.get("link") or {}),
             "warnings": tuple(source.get("warnings", ())),
-            "assumptions": tuple(source.get("assumptions", ())),
         }
         return super().from_dict(source | nested)
 
-    def filtered(self, min_loss_db: float) -> Self:
-        """Without the losses and gains smaller than this. Reflections and both ends stay."""
-        kept = tuple(
-            event
-            for event in self.events
-            if event.kind not in ("loss", "gain")
-            or event.loss_db is None
-            or abs(event.loss_db) >= min_loss_db
-        )
-        return replace(self, events=kept)
+    def section_before(self, event: Event) -> Section | None:
+        """The fibre that leads up to an event."""
+        earlier = [section for section in self.sections if section.start_m < event.position_m]
+        return earlier[-1] if earlier and event.kind != "start" else None
+
+    def filtered(self, min_loss_db: float, keep: Container[Event] = ()) -> Self:
+        """Without the losses and gains smaller than this. Reflections, both ends and `keep` stay."""
+
+        def is_small(event: Event) -> bool:
+            return event.kind in ("loss", "gain") and abs(event.loss_db or 0.0) < min_loss_db
+
+        kept = tuple(event for event in self.events if not is_small(event) or event in keep)
+        return replace(self, events=kept, min_loss_db=max(min_loss_db, self.min_loss_db))
+
+
+def wavelength_warnings(first: Result, second: Result) -> list[str]:
+    """A warning if two results that are about to be set against each other come from different bands."""
+    a, b = first.wavelength_nm, second.wavelength_nm
+    if a and b and abs(a - b) > SAME_BAND_NM:
+        return [f"The wavelengths differ ({a:g} and {b:g} nm), and losses depend on the wavelength."]
+    return []
 
 
 def _plain(value: Any) -> Any:

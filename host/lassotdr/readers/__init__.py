@@ -4,6 +4,7 @@ import os
 import sys
 
 from lassotdr.errors import InputError
+from lassotdr.readers.json_trace import is_json, read_json_trace
 from lassotdr.readers.npy import NPY_SIGNATURE, read_npy
 from lassotdr.readers.options import ReadOptions
 from lassotdr.readers.sor import read_sor
@@ -36,6 +37,8 @@ def read_data(data: bytes, options: ReadOptions) -> Trace:
         return read_sor(data, options)
     if data.startswith(NPY_SIGNATURE):
         return read_npy(data, options)
+    if is_json(data):
+        return read_json_trace(data, options)
     for signature, description in FOREIGN_SIGNATURES.items():
         if data.startswith(signature):
             raise InputError(f"not a SOR, text or .npy trace, but {description}")

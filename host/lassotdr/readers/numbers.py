@@ -93,7 +93,7 @@ def _decimal_mark(text: str, lines: Sequence[int], whole: bool, notes: list[str]
         return other
     if whole and not all(cell.endswith("000") for cell in marked):
         raise InputError(
-            f"line {lines[cells.index(marked[0])]}: in {marked[0]!r}, {mark!r} may mark decimals or thousands: "
-            "name the decimal mark with --decimal point or --decimal comma"
+            f"line {lines[cells.index(marked[0])]}: in {marked[0]!r}, {mark!r} may mark decimals or "
+            "thousands: name the decimal mark with --decimal point or --decimal comma"
         )
     return mark

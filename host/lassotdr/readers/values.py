@@ -71,7 +71,7 @@ def _guess_unit(values: NDArray[np.float64]) -> str:
         ):
             return "linear"
     raise InputError(
-        f"the values run from {lowest:g} to {highest:g} and have no unit: give it with --unit db, linear or counts"
+        f"the values, {lowest:g} to {highest:g}, have no unit: give it with --unit db, linear or counts"
     )
 
 

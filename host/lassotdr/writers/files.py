@@ -11,7 +11,7 @@ StrPath = str | os.PathLike[str]
 
 
 def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath] = ()) -> None:
-    """Refuse, before any work is done, an output that cannot be written or would replace another file in use."""
+    """Refuse, before any work is done, an output that has no place or would replace an input."""
     sources = {_identity(path) for path in inputs}
     seen = set()
     for output in outputs:

@@ -1,0 +1,184 @@
+// Draws the charts of each article from the JSON inside it. No text of the user's reaches Plotly.
+"use strict";
+
+const CONFIG = {
+  displaylogo: false,
+  doubleClick: false,
+  showTips: false,
+  modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d", "toImage"]],
+};
+const STAGE_COLOURS = ["#0f2f57", "#b45309", "#047857", "#6d28d9", "#0e7490", "#be185d"];
+const ZOOM_PULSES = 20; // shown on either side of an event
+const PRINT_WIDTH = 680; // fits A4 and Letter
+const PRINT_HEIGHTS = { trace: 300, bic: 190 };
+
+function axis(title, extra) {
+  const frame = { gridcolor: "#e8edf3", linecolor: "#94a3b8", zeroline: false, exponentformat: "none" };
+  return { title: { text: title, standoff: 8 }, automargin: true, ...frame, ...extra };
+}
+
+function layout(xaxis, yaxis, extra) {
+  return {
+    xaxis,
+    yaxis,
+    margin: { l: 56, r: 12, t: 26, b: 42 },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#1e293b" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    showlegend: true,
+    ...extra,
+  };
+}
+
+function decodeLevels(base64) {
+  return new Float32Array(Uint8Array.from(atob(base64), (char) => char.charCodeAt(0)).buffer);
+}
+
+function traceSeries(data, levels) {
+  const hovertemplate = "%{x:.1f} m, %{y:.3f} dB<extra></extra>";
+  const series = [
+    { name: "Trace", y: levels, x0: data.start, dx: data.step, line: { color: data.colours.trace, width: 1 } },
+    {
+      name: "Fit",
+      x: data.fit.flatMap(([start, end]) => [start, end, null]),
+      y: data.fit.flatMap(([, , first, last]) => [first, last, null]),
+      line: { color: data.colours.fit, width: 1.6 },
+    },
+  ].map((each) => ({ mode: "lines", hovertemplate, ...each }));
+  const instrument = {
+    name: "Instrument's events",
+    mode: "markers",
+    x: data.instrumentEvents,
+    y: data.instrumentEvents.map(() => 0.02),
+    yaxis: "y2",
+    marker: { symbol: "triangle-up", size: 8, color: "#5b6b82" },
+    hovertemplate: "%{x:.1f} m<extra></extra>",
+  };
+  return data.instrumentEvents.length ? [...series, instrument] : series;
+}
+
+function eventLabel(event, index) {
+  return {
+    text: `<b>${index + 1}</b>`,
+    x: event.position,
+    y: event.level,
+    ax: 0,
+    ay: -22 - 21 * event.row,
+    arrowhead: 0,
+    arrowwidth: 1,
+    arrowcolor: event.colour,
+    standoff: 2,
+    bgcolor: event.colour,
+    borderpad: 2,
+    font: { color: "white", size: 11 },
+    captureevents: true,
+  };
+}
+
+// The levels to show between two distances: the fit with its noise, and any peak.
+function heightsWithin(data, levels, [left, right]) {
+  const index = (position) => Math.max(Math.round((position - data.start) / data.step), 0);
+  const shown = levels.slice(index(left), index(right) + 1).filter(Number.isFinite).sort();
+  if (!shown.length) return data.heights;
+  const [low, high] = [shown[0], shown.at(-1)];
+  const height = Math.max(high - low, 0.1);
+  return [low - 0.1 * height, high + 0.3 * height];
+}
+
+function drawTrace(article, data) {
+  const chart = article.querySelector(".chart.trace");
+  const levels = decodeLevels(data.levels);
+  const xaxis = axis("Distance (m)", { range: [...data.distances] });
+  const yaxis = axis("Level (dB)", { range: [...data.heights] });
+  const yaxis2 = { overlaying: "y", range: [0, 1], fixedrange: true, visible: false };
+  const annotations = data.events.map(eventLabel);
+  Plotly.newPlot(chart, traceSeries(data, levels), layout(xaxis, yaxis, { yaxis2, annotations }), CONFIG);
+
+  function show(number) {
+    let [distances, heights] = [data.distances, data.heights];
+    if (number) {
+      const { position } = data.events[number - 1];
+      const reach = Math.min(ZOOM_PULSES * data.pulse, (distances[1] - distances[0]) / 8);
+      distances = [position - reach, position + reach];
+      heights = heightsWithin(data, levels, distances);
+    }
+    for (const element of article.querySelectorAll("[data-event]")) {
+      element.classList.toggle("selected", Number(element.dataset.event) === number);
+    }
+    Plotly.relayout(chart, { "xaxis.range": [...distances], "yaxis.range": [...heights] });
+    chart.parentElement.scrollIntoView({ block: "nearest", behavior: "smooth" });
+  }
+
+  for (const element of article.querySelectorAll("[data-event]")) {
+    element.addEventListener("click", () => show(Number(element.dataset.event)));
+    element.addEventListener("keydown", (key) => key.key === "Enter" && element.click());
+  }
+  article.querySelector(".reset").addEventListener("click", () => show(null));
+  chart.on("plotly_doubleclick", () => show(null));
+  chart.on("plotly_clickannotation", ({ index }) => show(index + 1));
+}
+
+function drawBicPath(chart, path) {
+  const runs = [];
+  for (const point of path) {
+    const last = runs.at(-1)?.at(-1);
+    const continues = last?.stage === point.stage && last.gamma === point.gamma && point.lambda <= last.lambda;
+    if (continues) runs.at(-1).push(point);
+    else runs.push([point]);
+  }
+  const coordinates = (points) => ({
+    x: points.map((point) => point.lambda),
+    y: points.map((point) => point.bic),
+    customdata: points.map((point) => point.size),
+    hovertemplate: "λ %{x:.3g}, %{customdata} steps, BIC %{y:.1f}<extra></extra>",
+  });
+  const names = runs.map(([{ stage, gamma }]) => (stage === 1 ? "LASSO" : `Adaptive, γ = ${gamma}`));
+  const series = runs.map((points, index) => ({
+    ...coordinates(points),
+    name: names[index],
+    legendgroup: names[index],
+    showlegend: names.indexOf(names[index]) === index,
+    mode: "lines+markers",
+    marker: { size: 3 },
+    line: { width: 1.3, color: STAGE_COLOURS[names.indexOf(names[index]) % STAGE_COLOURS.length] },
+  }));
+  const ring = { symbol: "circle-open", size: 11, color: "#c81e1e", line: { width: 2 } };
+  series.push({ ...coordinates(path.filter((point) => point.chosen)), name: "Chosen", mode: "markers", marker: ring });
+  const xaxis = axis("Penalty λ", { type: "log", autorange: "reversed", exponentformat: "power", dtick: 1 });
+  Plotly.newPlot(chart, series, layout(xaxis, axis("BIC")), CONFIG);
+}
+
+// A page of hundreds of traces draws each one as it comes into view.
+const undrawn = new Set(document.querySelectorAll("article.analysed"));
+
+function draw(article) {
+  if (!undrawn.delete(article)) return;
+  const data = JSON.parse(article.querySelector("script").textContent);
+  drawTrace(article, data);
+  if (data.bicPath.length) drawBicPath(article.querySelector(".chart.bic"), data.bicPath);
+}
+
+function resizeCharts(printing) {
+  for (const chart of document.querySelectorAll(".chart.js-plotly-plot")) {
+    const printHeight = PRINT_HEIGHTS[chart.classList.contains("bic") ? "bic" : "trace"];
+    const [width, height] = printing ? [PRINT_WIDTH, printHeight] : [chart.clientWidth, chart.clientHeight];
+    Plotly.relayout(chart, { width, height });
+  }
+}
+
+const observer = new IntersectionObserver(
+  (entries) => entries.forEach((entry) => entry.isIntersecting && draw(entry.target)),
+  { rootMargin: "600px" },
+);
+undrawn.forEach((article) => observer.observe(article));
+
+let printing = false;
+addEventListener("resize", () => printing || resizeCharts(false));
+addEventListener("beforeprint", () => {
+  printing = true;
+  undrawn.forEach(draw);
+  resizeCharts(true);
+});
+addEventListener("afterprint", () => {
+  printing = false;
+  requestAnimationFrame(() => resizeCharts(false));
+});
