@@ -1,0 +1,54 @@
+"""Flags of the commands that talk to a board."""
+
+import argparse
+from typing import Any
+
+from lassotdr.board import Board
+from lassotdr.board.connection import TIMEOUT_S
+from lassotdr.cli.options import non_negative, number
+
+# Flag -> the board's setting, and its help.
+SETTINGS = {
+    "--seconds": ("seconds", "of one measurement (10)"),
+    "--bins": ("bins", "of 10 ns, about 1 m each; they must cover the whole fibre (all)"),
+    "--pulse-width-ns": ("pulse_ns", "a multiple of 10 (60)"),
+    "--period-ns": ("period_ns", "from pulse to pulse (the shortest that the bins allow)"),
+    "--dead-time-ns": ("dead_time_ns", "of the detector (0)"),
+    "--gate-ns": ("gate_ns", "gate width of a gated detector (0: free-running)"),
+    "--dark-hz": ("dark_hz", "the detector's dark counts per second (0)"),
+    "--delay-ns": ("delay_ns", "from the trigger to a reflection at the front panel (0)"),
+    "--group-index": ("group_index", "of the fibre (1.468)"),
+}
+
+
+def add_port_arguments(parser: argparse.ArgumentParser, timeout_s: float = TIMEOUT_S) -> None:
+    parser.add_argument("--port", required=True, help="the board's serial port, such as /dev/ttyUSB0 or COM3")
+    parser.add_argument(
+        "--timeout",
+        type=non_negative,
+        default=timeout_s,
+        metavar="S",
+        help=f"give up on a silent or unplugged board after this many seconds ({timeout_s:g})",
+    )
+
+
+def add_setting_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("measurement (the board's stored settings, or else the values shown)")
+    for flag, (name, text) in SETTINGS.items():
+        group.add_argument(flag, dest=name, type=number, metavar="X", help=text)
+    group.add_argument(
+        "--external-sync",
+        action=argparse.BooleanOptionalAction,
+        help="follow a laser with its own clock; needs --period-ns (no)",
+    )
+
+
+def open_board(args: argparse.Namespace) -> Board:
+    return Board(args.port, args.timeout)
+
+
+def given_settings(args: argparse.Namespace, *more: str) -> dict[str, Any]:
+    """The settings whose flags were given. Whole numbers go as integers, which a board keeps exactly."""
+    names = [name for name, _ in SETTINGS.values()] + ["external_sync", *more]
+    given = {name: value for name in names if (value := getattr(args, name)) is not None}
+    return {name: int(x) if isinstance(x, float) and x.is_integer() else x for name, x in given.items()}

@@ -1,0 +1,1 @@
+"""A board without hardware: the firmware in MicroPython, the Verilated top level and a simulated fibre."""
