@@ -25,6 +25,8 @@ from lassotdr.trace import (
 NS_PER_TICK = 0.1  # times are one-way
 SPACING_PER_TICK = 10_000
 UNIT_SCALE = 1000  # the scale factor at which one step of a sample is 0.001 dB
+# For "not measured", instruments write 0 or the extremes of the field.
+UNMEASURED_LOSS, LOWEST_REFLECTANCE = 0x7FFF, -100_000
 SUPPLIER_FIELDS = ("Vendor", "Model", "Serial number", "Module", "Module serial number", "Software", "Other")
 DATE_FORMAT = "%Y-%m-%d %H:%M:%S UTC"
 
@@ -188,8 +190,8 @@ def _read_events(
                 InstrumentEvent(
                     kind,
                     position_m=(ticks + offset_ticks) * tick_m,
-                    loss_db=None if kind == "end" else loss / 1000,
-                    reflectance_db=reflectance / 1000 or None,
+                    loss_db=loss / 1000 if kind != "end" and abs(loss) < UNMEASURED_LOSS else None,
+                    reflectance_db=reflectance / 1000 if LOWEST_REFLECTANCE < reflectance < 0 else None,
                     comment=block.string(),
                 )
             )
@@ -204,4 +206,4 @@ def _event_kind(code: bytes, loss: int) -> str:
         return "end"
     if code[:1] in (b"1", b"2"):
         return "reflection"
-    return "gain" if loss < 0 else "loss"
+    return "gain" if -UNMEASURED_LOSS < loss < 0 else "loss"

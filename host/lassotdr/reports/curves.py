@@ -13,7 +13,7 @@ Points = NDArray[np.float64]
 
 KIND_COLOURS = {
     "start": "#475569",
-    "loss": "#b45309",
+    "loss": "#0369a1",
     "gain": "#047857",
     "reflection": "#6d28d9",
     "end": "#475569",

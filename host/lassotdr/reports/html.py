@@ -1,10 +1,10 @@
 """One self-contained page with the report of each file."""
 
 import base64
+import os
 from collections.abc import Sequence
 from importlib.metadata import version
 from importlib.resources import files
-from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -32,10 +32,11 @@ def render_report(outcomes: Sequence[Outcome]) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["basename"] = os.path.basename
     points = min(max(PAGE_POINTS // len(outcomes), FEWEST_POINTS), MOST_POINTS)
     assets = files("lassotdr.reports") / "page"
     page = environment.get_template("report.html").render(
-        title=Path(outcomes[0].file).name if len(outcomes) == 1 else f"{len(outcomes)} traces",
+        title=os.path.basename(outcomes[0].file) if len(outcomes) == 1 else f"{len(outcomes)} traces",
         outcomes=outcomes,
         links=[_link(outcome, points) for outcome in outcomes],
         tables=tables,

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from lassotdr.matching import pair_nearest, tolerance_m
 from lassotdr.reports.tables import NOT_MEASURED, Table, fixed, reflectance
 from lassotdr.result import Result
 from lassotdr.trace import InstrumentEvent
-from lassotdr_fw.compare import tolerance_m
 
 COLUMNS = ["Kind", "Position (m)", "Loss (dB)", "Refl. (dB)"]
 
@@ -14,17 +14,8 @@ def side_by_side(result: Result, theirs: Sequence[InstrumentEvent]) -> Table | N
     """One row for each event of either table, in order. Events at one place share a row."""
     if not theirs:
         return None
-    resolution = {"pulse_m": result.pulse_m, "spacing_m": result.spacing_m}
-    gaps = sorted(
-        (gap, i, j)
-        for i, ours in enumerate(result.events)
-        for j, other in enumerate(theirs)
-        if (gap := abs(ours.position_m - other.position_m)) <= tolerance_m(resolution, ours.position_m)
-    )
-    partners: dict[int, int] = {}
-    for _, i, j in gaps:
-        if i not in partners and j not in partners.values():
-            partners[i] = j
+    ours_m, theirs_m = [e.position_m for e in result.events], [e.position_m for e in theirs]
+    partners = pair_nearest(ours_m, theirs_m, tolerance_m(result))
 
     rows = []
     for i, event in enumerate(result.events):

@@ -41,6 +41,10 @@ def event_table(result: Result, verdict: Verdict | None = None) -> Table:
         ]
         for number, event in enumerate(result.events, 1)
     ]
+    if "span_m" in result.details:  # an average of both directions
+        header += ["Forward (dB)", "Reverse (dB)"]
+        for row, event in zip(rows, result.events, strict=True):
+            row += [fixed(event.details.get(f"{way}_loss_db"), 3) for way in ("forward", "reverse")]
     statuses = [verdict.status(event) for event in result.events] if verdict else None
     return _with_status(Table(header, rows, left=(1,)), statuses)
 

@@ -10,6 +10,7 @@ from lassotdr.reports import tables
 from lassotdr.result import Json, Result
 
 INDENT = "  "
+HEADLINES = (("Cable", "Fibre", "From", "To", "Date"), ("Vendor", "Model", "Wavelength", "Pulse width"))
 
 
 def format_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Container[int] = ()) -> str:
@@ -25,11 +26,11 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Con
     return "\n".join((INDENT + "  ".join(pad(*each) for each in enumerate(row))).rstrip() for row in cells)
 
 
-def format_result(result: Result, verdict: Verdict | None = None, events: tables.Table | None = None) -> str:
-    """Events, sections, the link's summary, notes and the verdict. `events` replaces the usual table."""
+def format_result(result: Result, verdict: Verdict | None = None) -> str:
+    """Events, sections, the link's summary, notes and the verdict."""
     parts = [INDENT + _in_line(tables.analysis_facts(result))]
     if result.events:
-        parts.append("Events\n" + _format(events or tables.event_table(result, verdict)))
+        parts.append("Events\n" + _format(tables.event_table(result, verdict)))
     else:
         parts.append("No events." if result.sections else "No usable fibre.")
     if result.sections:
@@ -48,11 +49,10 @@ def format_result(result: Result, verdict: Verdict | None = None, events: tables
 def format_analysed(outcome: Analysed) -> str:
     lines = [printable(outcome.file)]
     if trace := outcome.trace:
-        source = [trace.metadata.get(key) for key in ("Vendor", "Model", "Cable", "Fibre", "Date")]
-        source += [(trace.wavelength_nm and f"{trace.wavelength_nm:g} nm") or None]
-        source += [(trace.pulse_ns and f"{trace.pulse_ns:g} ns") or None]
-        if any(source):
-            lines.append(INDENT + printable(", ".join(filter(None, source))))
+        facts = dict(tables.acquisition_facts(trace))
+        for names in HEADLINES:
+            if shown := {name: facts[name] for name in names if name in facts}:
+                lines.append(INDENT + _in_line(shown))
     return "\n".join([*lines, format_result(outcome.result, outcome.verdict)])
 
 

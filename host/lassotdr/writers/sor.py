@@ -144,15 +144,11 @@ def _points(trace: Trace, notes: list[str]) -> bytes:
     levels = shown_levels(trace)
     lit = np.flatnonzero(np.isfinite(levels))
     if not lit.size:
-        raise InputError("the trace holds no light, so it has no levels for a SOR file")
-    top, bottom = levels[lit].max(), levels[lit].min()
+        raise InputError("the trace holds no measured level")
+    top = levels[lit].max()
     if lit.size < len(levels):
-        notes.append(
-            f"SOR cannot mark {len(levels) - lit.size:,} empty samples: missing ones are interpolated, and zero "
-            "counts are stored at the lowest level."
-        )
-        levels = np.where(np.isnan(trace.values), np.interp(np.arange(len(levels)), lit, levels[lit]), levels)
-        levels = np.nan_to_num(levels, nan=bottom)
+        notes.append(f"SOR cannot mark {len(levels) - lit.size:,} empty samples: they are interpolated.")
+        levels = np.interp(np.arange(len(levels)), lit, levels[lit])
     if top > 0:
         notes.append(f"SOR levels are negative: lowered the trace by {math.ceil(top)} dB.")
         levels = levels - math.ceil(top)

@@ -1,0 +1,22 @@
+"""Pairs the events of two tables by position."""
+
+from collections.abc import Sequence
+
+from lassotdr.result import Result
+from lassotdr_fw import compare
+
+
+def tolerance_m(result: Result) -> float:
+    """How far apart two sightings of one event may lie, anywhere on this link."""
+    reach_m = result.sections[-1].end_m if result.sections else 0.0
+    return compare.tolerance_m({"pulse_m": result.pulse_m, "spacing_m": result.spacing_m}, reach_m)
+
+
+def pair_nearest(first: Sequence[float], second: Sequence[float], tolerance: float) -> dict[int, int]:
+    """One to one, nearest first: {index in `first`: index in `second`}."""
+    gaps = ((abs(a - b), i, j) for i, a in enumerate(first) for j, b in enumerate(second))
+    pairs: dict[int, int] = {}
+    for _, i, j in sorted(gap for gap in gaps if gap[0] <= tolerance):
+        if i not in pairs and j not in pairs.values():
+            pairs[i] = j
+    return pairs
