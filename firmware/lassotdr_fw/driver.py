@@ -67,7 +67,7 @@ class GatewareEngine(Engine):
         return found
 
     def survey(self, start: int, stop: int, block: int, lag: int) -> "list[Block]":
-        found: "list[Block]" = []
+        found: list[Block] = []
         while True:
             end = min(start + _SURVEY_BATCH * block, stop)
             count = max((end - start + block - 1) // block, 0) if block > 0 else 0

@@ -35,8 +35,8 @@ class AdaptiveFilter:
         self.start = start
         self.stop = stop
         self.count = count
-        self.path: "list[tuple[int, float, int, int, float]]" = []
-        self.chosen: "list[int]" = []
+        self.path: list[tuple[int, float, int, int, float]] = []
+        self.chosen: list[int] = []
         self.cut_short = False
 
     def lasso(self, grid: Grid) -> "list[tuple[int, int]]":
@@ -89,17 +89,13 @@ class AdaptiveFilter:
             bic = round(count * log(rss / count + 1) + (size + 2) * price, 2)
             path.append((stage, gamma, lam, size, bic))
             if bic <= path[best][4]:
-                best, stale = len(path) - 1, 0
+                best, steps, stale = len(path) - 1, engine.steps(), 0
             elif size > last_size:
                 stale += 1
             last_size = size
             if size >= largest or stale >= grid.patience or lam <= grid.floor:
-                break
+                return best, steps
             lam = max(lam * grid.ratio >> 8, grid.floor)
-        # Solving once more is cheaper than reading the steps at every improvement.
-        if best != len(path) - 1:
-            engine.solve(path[best][2])
-        return best, engine.steps()
 
 
 def adaptive_penalties(steps: "list[tuple[int, int]]", gamma: float) -> "list[tuple[int, int]]":

@@ -12,9 +12,9 @@ class Refit:
 
     def __init__(self, engine: Engine, edges: "list[int]") -> None:
         self.edges = edges
-        self.weights: "list[int]" = []
-        self.centres: "list[float]" = []  # from the segment's start, which keeps single floats precise
-        self.means: "list[float]" = []
+        self.weights: list[int] = []
+        self.centres: list[float] = []  # from the segment's start, which keeps single floats precise
+        self.means: list[float] = []
         count = 0
         kk = ky = yy = 0.0
         for first in range(0, len(edges) - 1, _BATCH):

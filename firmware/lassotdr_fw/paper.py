@@ -49,7 +49,7 @@ def analyze(engine: Engine, setup: dict) -> dict:
 
 def clusters(positions: "list[int]", reach: int) -> "list[tuple[int, int]]":
     """The first and last index of each run of positions that follow one another within `reach`."""
-    groups: "list[tuple[int, int]]" = []
+    groups: list[tuple[int, int]] = []
     for i, position in enumerate(positions):
         if groups and position - positions[i - 1] <= reach:
             groups[-1] = (groups[-1][0], i)

@@ -62,7 +62,7 @@ class EdgeFilter(wiring.Component):
         run = Signal(LAG_BITS + 2)  # weighted samples in a row, saturating
         m.d.sync += run.eq(Mux(self.tap.w.any(), run + ~run.all(), 0))
         position = delayed(m, self.tap.k - self.lag + 1)
-        in_block = position >= self.start
+        in_block = delayed(m, self.valid) & (position >= self.start)
         has_edge = delayed(m, in_block & (run >= self.lag << 1), 4)
         has_bend = delayed(m, in_block & (run >= delayed(m, self.lag + (self.lag << 1))), 7)
 

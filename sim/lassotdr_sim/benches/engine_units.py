@@ -1,0 +1,144 @@
+"""The scanner and each of its measuring units against the bit-true model."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import cocotb
+import numpy as np
+from cocotb.triggers import FallingEdge
+
+from lassotdr_fw.engine import FIT_ONE, ROUGHNESS_GAIN, SLOPE_ONE, Moments, Probe
+from lassotdr_hdl.engine.edges import EdgeFilter
+from lassotdr_hdl.engine.gradient import GradientPeak
+from lassotdr_hdl.engine.instructions import Reading, Scan, Setting
+from lassotdr_hdl.engine.moments import MomentSums
+from lassotdr_hdl.engine.scanner import Scanner
+from lassotdr_hdl.engine.taps import tap_layout
+from lassotdr_model.bit_true import BitTrueEngine
+from lassotdr_model.formats import LEVEL, WEIGHT, Widths
+
+from . import start
+
+N = 90
+LINE = (0, N, 31 * FIT_ONE + 12_345, -SLOPE_ONE // 77)
+_TAP = tap_layout(Widths())
+
+
+class Case:
+    def __init__(self, y: Any, w: Any) -> None:
+        self.model = BitTrueEngine()
+        self.model.load(y, w)
+        self.y, self.w = np.array(y), np.array(w)
+        self.residuals = self.model.residuals(self.y, np.arange(N), *LINE[2:])
+
+
+def cases() -> Iterator[Case]:
+    rng = np.random.default_rng(0)
+    for masked_share in (0.0, 0.03, 0.5, 1.0):
+        yield Case(
+            rng.integers(0, LEVEL.highest, N),
+            rng.integers(1, WEIGHT.highest, N) * (rng.random(N) > masked_share),
+        )
+    yield Case(np.arange(N) // 30 % 2 * LEVEL.highest, [WEIGHT.highest] * N)  # full scale, with many ties
+
+
+async def stream(dut: Any, case: Case, latency: int, mark_at: int | None = None) -> None:
+    """Clear a unit and feed it the trace. Returns `latency` clocks after the last sample."""
+    await FallingEdge(dut.clk)
+    dut.clear.value = 1
+    for k in range(N + latency):
+        await FallingEdge(dut.clk)
+        dut.clear.value = 0
+        sample = {"k": k, "y": int(case.y[k]), "w": int(case.w[k])} if k < N else {}
+        dut.tap.value = _TAP.const(sample).as_bits()
+        if hasattr(dut, "residual"):
+            dut.residual.value = int(case.residuals[k % N])
+        if hasattr(dut, "valid"):
+            dut.valid.value = k < N
+        if mark_at is not None:
+            dut.mark.value = k == mark_at + MomentSums.MARK_DELAY
+
+
+def signed_ports(dut: Any, *names: str) -> tuple[int, ...]:
+    return tuple(getattr(dut, name).value.to_signed() for name in names)
+
+
+@cocotb.test()
+async def moment_sums(dut: Any) -> None:
+    await start(dut)
+    for case in cases():
+        await stream(dut, case, latency=3, mark_at=40)
+        whole, before = case.model.moments([(0, N), (0, 40)])
+        assert tuple(int(getattr(dut, name).value) for name in Moments._fields) == whole
+        assert (dut.marked_w.value, dut.marked_k.value, dut.marked_y.value) == before[1:4]
+        assert dut.plain_y.value == int(case.y[case.w > 0].sum())
+
+
+@cocotb.test()
+async def gradient_peak(dut: Any) -> None:
+    await start(dut)
+    for case in cases():
+        for sign in (1, -1):
+            dut.initial.value = initial = -sign << len(dut.initial) - 2
+            await stream(dut, case, GradientPeak.LATENCY + 1)
+            at = case.model.split(*LINE, sign)
+            peak = abs(initial - int(case.w[:at] @ case.residuals[:at])) if at >= 0 else -1
+            assert signed_ports(dut, "peak_at", "peak") == (at, peak)
+            assert at < 0 or dut.peak_negative.value == (sign > 0)
+
+
+@cocotb.test()
+async def extremes(dut: Any) -> None:
+    await start(dut)
+    for case in cases():
+        await stream(dut, case, latency=2)
+        assert signed_ports(dut, *Probe._fields) == case.model.probe(*LINE)
+
+
+@cocotb.test()
+async def edge_filter(dut: Any) -> None:
+    await start(dut)
+    for case in cases():
+        for lag, first in ((1, 0), (2, 17), (7, 5), (30, 0)):
+            dut.lag.value, dut.start.value = lag, first
+            await stream(dut, case, EdgeFilter.LATENCY)
+            rise, rise_at, fall, fall_at = signed_ports(dut, "rise", "rise_at", "fall", "fall_at")
+            bends = int(dut.bends.value)
+            roughness = ROUGHNESS_GAIN * int(dut.bend_sum.value) // (bends * lag) if bends else -1
+            (block,) = case.model.survey(first, N, N, lag)
+            assert (rise // lag, rise_at, fall // lag, fall_at, roughness) == block[4:]
+
+
+@cocotb.test()
+async def scanner(dut: Any) -> None:
+    await start(dut)
+    tick, case = FallingEdge(dut.clk), list(cases())[2]
+
+    async def strobe(port: Any, **inputs: int) -> None:
+        for name, value in inputs.items():
+            getattr(dut, name).value = int(value)
+        port.value = 1
+        await tick
+        port.value = 0
+
+    async def scan(first: int, stop: int, mode: Scan) -> None:
+        await strobe(dut.control__set, control__select=Setting.START, control__value=first)
+        await strobe(dut.control__set, control__select=Setting.STOP, control__value=stop)
+        await strobe(dut.control__start, control__select=mode)
+        for _ in range(stop - first + Scanner.OVERHEAD - 1):
+            assert not dut.control__done.value
+            await tick
+        assert dut.control__done.value
+
+    await tick
+    for k in range(N):
+        await strobe(dut.write, address=k, write_data=case.y[k] | case.w[k] << LEVEL.width)
+    await strobe(dut.control__set, control__select=Setting.WEIGHT, control__value=11)
+    await scan(20, 50, Scan.WEIGH)
+    case.model.weigh([(20, 50, 11)])
+    for first, stop in ((0, N), (19, 51), (33, 33)):
+        await scan(first, stop, Scan.MEASURE)
+        for name, expected in case.model.moments([(first, stop)])[0]._asdict().items():
+            dut.control__select.value = int(Reading[name.upper()])
+            await tick
+            assert dut.control__reading.value.to_signed() == expected, name
