@@ -1,4 +1,4 @@
-"""The paper's cyclic coordinate descent. A readable reference: it needs millions of updates on a real trace."""
+"""The paper's cyclic coordinate descent. A readable reference, far too slow for a real trace."""
 
 import numpy as np
 import numpy.typing as npt
@@ -33,7 +33,7 @@ def cyclic_descent(
     thresholds = np.r_[0.0, lam * np.asarray(penalties) / (design.n * design.sigma[1:])]
     beta = np.zeros(design.n) if start is None else start * design.sigma
     gradients = design.inner_products(y)
-    for j in np.flatnonzero(beta):
+    for j in np.flatnonzero(beta).tolist():
         gradients -= design.gram(j, columns) * beta[j]
 
     for _ in range(max_cycles):

@@ -141,7 +141,7 @@ def _full_capacity() -> Vector:
 
 def _refusals() -> Vector:
     record = Recorder("refusals", np.arange(8) * 999 % 4000, [1, 1, 0, 0, 1, 1, 1, 1])
-    for call in (
+    calls: tuple[Any, ...] = (
         ("solve", 5),
         ("steps",),
         *(("moments", [bad]) for bad in ((0, 9), (3, 2), (-1, 2))),
@@ -155,7 +155,8 @@ def _refusals() -> Vector:
         ("weigh", [(0, 2, 7), (0, 8, WEIGHT.highest + 1)]),
         ("solve", 5),
         ("moments", [(0, 8)]),
-    ):
+    )
+    for call in calls:
         record(*call)
     return record.vector
 

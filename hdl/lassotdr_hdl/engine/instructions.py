@@ -1,14 +1,16 @@
 """The sequencer's instruction set, and the ports through which it drives the rest of the engine."""
 
+import enum
+
 from amaranth.hdl import signed
-from amaranth.lib import data, enum
+from amaranth.lib import data
 
 REGISTERS = 64  # register 0 is always zero
 PROGRAM_BITS = 10
 IMMEDIATE_BITS = 14
 
 
-class Op(enum.Enum, shape=5):  # type: ignore[call-arg]
+class Op(enum.Enum):
     ADD = 0
     SUBTRACT = 1
     AND = 2

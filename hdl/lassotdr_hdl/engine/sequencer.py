@@ -105,7 +105,7 @@ class Sequencer(wiring.Component):
             m.d.sync += [a.eq(first_operand), b.eq(Mux(decoded.immediate, decoded.b, second_operand))]
             m.d.sync += [signal.eq(decoded.op == op) for op, signal in doing.items()]
             m.d.sync += writes.eq(enters & (decoded.dest != 0))
-        self._quick = ~enters | decoded.op.as_value().matches(*(op.value for op in _ONE_CLOCK))
+        self._quick = ~enters | decoded.op.matches(*_ONE_CLOCK)
 
     def _execute(self, m: Module) -> None:
         current, a, b, doing, starts = self._current, self._a, self._b, self._doing, self._starts
