@@ -30,6 +30,12 @@ def build_trace(
         widths = ", ".join(f"{width:g}" for width in sorted(titles.pulse_widths)[:8])
         raise InputError(f"the file states several pulse widths ({widths} ns): choose with --pulse-width-ns")
 
+    steps = np.diff(np.clip(column.numbers, -1e18, 1e18))
+    if axis is None and not options.columns and rows > 2 and 0 < steps.max() < 1.01 * steps.min():
+        raise InputError(
+            "the only column rises evenly, like an axis, so the levels are missing (--columns 1)"
+        )
+
     grid = Grid(0.0, 1.0, np.arange(rows)) if axis is None else fit_grid(axis)
     measured, unit = convert_values(column, options.unit, notes)
     values = np.full(grid.slots.max() + 1, np.nan)

@@ -32,8 +32,8 @@ def fit_grid(axis: Column) -> Grid:
         raise InputError(f"{axis.place(unusable[0])}: the position is missing")
     if positions[-1] < positions[0]:
         lines = axis.lines or range(len(positions))
-        grid = fit_grid(Column(axis.name, positions[::-1], lines[::-1]))
-        return Grid(grid.first, grid.step, grid.slots[::-1])
+        rising = fit_grid(Column(axis.name, positions[::-1], lines[::-1]))
+        return Grid(rising.first, rising.step, rising.slots[::-1])
 
     steps = np.diff(positions)
     usual = float(np.median(steps))

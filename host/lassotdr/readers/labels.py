@@ -24,7 +24,7 @@ _SPELLINGS = {
     "distance": "dist position length range distanz entfernung distancia расстояние",
     "time": "delay zeit temps tiempo время",
     "linear": "lin w mw uw μw nw pw v mv watt watts",
-    "signal": "level power intensity amplitude value values backscatter trace pegel уровень",
+    "signal": "level power intensity amplitude value values backscatter trace data pegel уровень",
 }
 _STANDARD = {spelling: word for word, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 

@@ -8,25 +8,24 @@ from numpy.typing import NDArray
 
 from lassotdr.errors import InputError
 
-MISSING = frozenset(
-    (
-        "",
-        "nan",
-        "-nan",
-        "na",
-        "n/a",
-        "#n/a",
-        "#num!",
-        "null",
-        "none",
-        "-",
-        "--",
-        "inf",
-        "+inf",
-        "-inf",
-        "-infinity",
-    )
-)
+MISSING = {
+    "",
+    "-",
+    "--",
+    "na",
+    "n/a",
+    "null",
+    "none",
+    "nan",
+    "-nan",
+    "inf",
+    "+inf",
+    "-inf",
+    "infinity",
+    "-infinity",
+}
+SPREADSHEET_ERRORS = {"#n/a", "#num!", "#div/0!", "#value!", "#ref!"}
+LIKELY_TITLE_LINES = 100
 MARKS = {"point": ".", "comma": ","}
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
@@ -38,7 +37,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
+    return cell.lower() in MISSING or cell.lower() in SPREADSHEET_ERRORS
 
 
 def parse_numbers(
@@ -67,7 +66,8 @@ def _parse_one(plain: str, cell: str, line: int) -> float:
     try:
         return np.nan if is_missing(plain) else float(plain)
     except ValueError:
-        raise InputError(f"line {line}: {cell[:40]!r} is not a number") from None
+        hint = " (if the samples start below it, use --skip-lines)" if line < LIKELY_TITLE_LINES else ""
+        raise InputError(f"line {line}: {cell[:40]!r} is not a number{hint}") from None
 
 
 def _decimal_mark(text: str, lines: Sequence[int], whole: bool, notes: list[str]) -> str:

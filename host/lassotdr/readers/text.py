@@ -15,8 +15,7 @@ def read_text(data: bytes, options: ReadOptions) -> Trace:
     notes: list[str] = []
     table = find_table(decode_text(data, options.encoding, notes), options, notes)
     titles = read_titles(table.titles, notes)
-    filled = {index: name for index, name in enumerate(table.names) if any(table.columns[index]) or name}
-    axis, values = choose_columns(filled, options)
+    axis, values = choose_columns(table.names, options)
 
     def column(index: int, whole: bool) -> Column:
         numbers = parse_numbers(table.columns[index], table.lines, options.decimal, whole, notes)

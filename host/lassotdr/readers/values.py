@@ -40,7 +40,7 @@ def convert_values(
             notes.append(f"Left out {dark:,} samples whose power is not above 0.")
         return power_to_db(values), "db"
     levels = values / 2 if unit == "db10" else values
-    _refuse(column, np.abs(levels) > 5 * LARGEST_DB, "is not a level in dB (--unit, --decimal)")
+    _refuse(column, np.abs(levels) > 5 * LARGEST_DB, "is not a level in dB (--unit, --decimal, --skip-lines)")
     return levels, "db"
 
 
@@ -59,9 +59,9 @@ def _guess_unit(values: NDArray[np.float64]) -> str:
     if low < 0 and low < -high / 2:  # power dips below 0 only by its noise
         if fits_db:
             return "db"
-    elif not fits_db:
+    elif high > LARGEST_DB:
         return "linear"
-    else:
+    elif fits_db:
         # Where the light is weaker, the noise of a level grows and the noise of a power does not.
         weak, strong = _roughness(values)
         if highest >= SMALLEST_TOP_DB and CLEAR_TREND * weak >= strong and high >= highest / 10:

@@ -10,6 +10,7 @@ from lassotdr.result import Event, Result
 from lassotdr.trace import Trace
 
 Points = NDArray[np.float64]
+View = tuple[tuple[float, float], tuple[float, float]]  # the ranges of distance and level
 
 KIND_COLOURS = {
     "start": "#475569",
@@ -18,7 +19,8 @@ KIND_COLOURS = {
     "reflection": "#6d28d9",
     "end": "#475569",
 }
-TRACE_COLOUR, FIT_COLOUR, FAIL_COLOUR = "#7fb0dd", "#0f2f57", "#c81e1e"
+TRACE_COLOUR, FIT_COLOUR, FAIL_COLOUR = "#6aa3d8", "#0f2f57", "#c81e1e"
+LABEL_WIDTH, LABEL_HEIGHT = 0.026, 0.06  # as shares of the axes
 PAST_END = 0.08  # of the fibre's length: how much of the noise beyond it is shown at first
 
 
@@ -57,8 +59,8 @@ def event_level(trace: Trace, levels: Points, result: Result, event: Event) -> f
     return 0.0
 
 
-def overview(trace: Trace, levels: Points, result: Result) -> tuple[tuple[float, float], tuple[float, float]]:
-    """The ranges of distance and level that show the whole fibre and little of the noise beyond it."""
+def overview(trace: Trace, levels: Points, result: Result) -> View:
+    """The view that shows the whole fibre and little of the noise beyond it."""
     positions = trace.positions_m
     first, last = float(positions[0]), float(positions[-1])
     if result.sections:
@@ -75,12 +77,16 @@ def overview(trace: Trace, levels: Points, result: Result) -> tuple[tuple[float,
     return (first - 0.02 * width, last), (low - 0.02 * height, high + 0.16 * height)
 
 
-def label_rows(positions: list[float], clearance: float, rows: int = 3) -> list[int]:
-    """A row for each label, so that neighbours closer than `clearance` do not cover each other."""
-    latest = [-math.inf] * rows
-    chosen = []
-    for position in positions:
-        free = [row for row in range(rows) if position - latest[row] >= clearance]
-        chosen.append(free[0] if free else latest.index(min(latest)))
-        latest[chosen[-1]] = position
-    return chosen
+def label_rows(pins: list[tuple[float, float]], view: View) -> list[int]:
+    """How many label heights to lift the number of each (position, level), so that none covers another."""
+    (left, right), (low, high) = view
+    width, height = LABEL_WIDTH * (right - left), LABEL_HEIGHT * (high - low)
+    placed: list[tuple[float, float]] = []
+    rows = []
+    for position, level in pins:
+        taken = [y for x, y in placed if abs(x - position) < width]
+        heights = np.arange(level, high - 1.5 * height, height)
+        free = (row for row, y in enumerate(heights) if all(abs(y - other) > 0.9 * height for other in taken))
+        rows.append(next(free, 0))
+        placed.append((position, level + rows[-1] * height))
+    return rows

@@ -20,7 +20,6 @@ from lassotdr.trace import Trace
 
 # A page holds this many points in all. Longer traces are drawn by their envelope.
 PAGE_POINTS, MOST_POINTS, FEWEST_POINTS = 2_000_000, 250_000, 2_000
-LABEL_WIDTH = 0.03  # of the distance axis
 
 
 def render_report(outcomes: Sequence[Outcome]) -> bytes:
@@ -64,8 +63,8 @@ def _chart(outcome: Analysed, trace: Trace, points: int) -> Json:
     result, levels = outcome.result, shown_levels(trace)
     drawn, stride = curves.envelope(levels, points)
     distances, heights = curves.overview(trace, levels, result)
-    clearance = LABEL_WIDTH * (distances[1] - distances[0])
-    rows = curves.label_rows([event.position_m for event in result.events], clearance)
+    pins = [(event.position_m, curves.event_level(trace, levels, result, event)) for event in result.events]
+    rows = curves.label_rows(pins, (distances, heights))
     return {
         "levels": base64.b64encode(drawn.astype("<f4").tobytes()).decode(),
         "start": trace.start_m,
@@ -77,12 +76,12 @@ def _chart(outcome: Analysed, trace: Trace, points: int) -> Json:
         "fit": curves.fit_lines(result),
         "events": [
             {
-                "position": event.position_m,
-                "level": curves.event_level(trace, levels, result, event),
+                "position": position,
+                "level": level,
                 "colour": curves.event_colour(event, outcome.verdict),
                 "row": row,
             }
-            for event, row in zip(result.events, rows, strict=True)
+            for event, (position, level), row in zip(result.events, pins, rows, strict=True)
         ],
         "instrumentEvents": [event.position_m for event in trace.instrument_events],
         "bicPath": result.to_dict().get("bic_path", []),

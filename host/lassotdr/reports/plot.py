@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 FORMATS = ("png", "svg", "pdf")
 MOST_POINTS = 16_384
-LABEL_WIDTH = 0.019  # of the axis
 MOST_LISTED_EVENTS = 24
 INK, GRID = "#1e293b", "#e2e8f0"
 
@@ -55,14 +54,13 @@ def _draw_trace(axes: "Axes", outcome: Analysed, trace: Trace) -> None:
         label = None if index else "Fit"
         axes.plot([start / 1000, end / 1000], line, color=curves.FIT_COLOUR, linewidth=1.3, label=label)
 
-    rows = curves.label_rows(
-        [event.position_m for event in result.events], 1.5 * LABEL_WIDTH * (right - left)
-    )
-    for number, (event, row) in enumerate(zip(result.events, rows, strict=True), 1):
+    pins = [(event.position_m, curves.event_level(trace, levels, result, event)) for event in result.events]
+    rows = curves.label_rows(pins, ((left, right), level_range))
+    for number, (event, (position, level), row) in enumerate(zip(result.events, pins, rows, strict=True), 1):
         colour = curves.event_colour(event, outcome.verdict)
         axes.annotate(
             str(number),
-            (event.position_m / 1000, curves.event_level(trace, levels, result, event)),
+            (position / 1000, level),
             xytext=(0, 20 + 19 * row),
             textcoords="offset points",
             ha="center",
@@ -70,7 +68,7 @@ def _draw_trace(axes: "Axes", outcome: Analysed, trace: Trace) -> None:
             color="white",
             fontsize=8,
             fontweight="bold",
-            zorder=10 - row,
+            zorder=30 - row,
             bbox={"boxstyle": "circle,pad=0.25", "facecolor": colour, "edgecolor": "none"},
             arrowprops={"arrowstyle": "-", "color": colour, "linewidth": 0.8},
         )
