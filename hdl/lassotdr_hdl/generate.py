@@ -1,4 +1,4 @@
-"""Rewrites the firmware's constants and the tables in the docs from the register map.
+"""Rewrites the firmware's constants and the tables in the docs from the gateware's definitions.
 
 Run it in a checkout: `python -m lassotdr_hdl.generate`.
 """
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from lassotdr_hdl import registers
 from lassotdr_hdl.bus import Field
+from lassotdr_hdl.engine import reference
 from lassotdr_hdl.spi.crc import RESIDUE
 
 CHECKOUT = Path(__file__).resolve().parents[2]
@@ -70,12 +71,18 @@ def tables() -> Iterator[str]:
 
 def generated_files() -> dict[Path, str]:
     """What each file should hold."""
-    page = CHECKOUT / "docs" / "registers.md"
-    prose = page.read_text(encoding="utf-8").partition(DOCS_MARK)[0]
-    return {
-        CHECKOUT / "firmware" / "lassotdr_fw" / "registers.py": firmware_module(),
-        page: prose + DOCS_MARK + "\n".join(tables()) + "\n",
+    firmware, docs = CHECKOUT / "firmware" / "lassotdr_fw", CHECKOUT / "docs"
+    files = {
+        firmware / "registers.py": firmware_module(),
+        firmware / "constants.py": reference.firmware_module(),
     }
+    for page, lines in (
+        (docs / "registers.md", [*tables(), *reference.command_tables()]),
+        (docs / "number-formats.md", [*reference.format_tables()]),
+    ):
+        prose = page.read_text(encoding="utf-8").partition(DOCS_MARK)[0] if page.exists() else ""
+        files[page] = prose + DOCS_MARK + "\n".join(lines) + "\n"
+    return files
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ def analyze(words: bytes, setup: dict[str, Any], method: str = "full") -> dict[s
 
     "solver" also has "clock_hz", and the cost of the analysis without loading the trace:
     "spi_transfers", "spi_bytes", and "firmware_cpu_s" on this computer, less the time in transfers.
+    Polling a busy engine is left out of all three, and counted in "spi_polls".
     """
     require_sim_extra()
     from lassotdr_hdl.clocks import ENGINE_CLOCK_HZ

@@ -2,14 +2,11 @@
 
 import os
 import struct
-import time
+from time import ticks_diff, ticks_us  # type: ignore[attr-defined]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
-
-# The CPU time of this process, in seconds. Only the unix port has it.
-cpu_time = time.clock  # type: ignore[attr-defined]
 
 
 class PipeSpi:
@@ -19,7 +16,7 @@ class PipeSpi:
         self._request = bytearray(5)
         self.transfers = 0
         self.bytes = 0
-        self.cpu_s = 0.0  # spent on the pipes, which a board does not have
+        self.waited_us = 0
 
     def write(self, data: "Any") -> None:
         self._call(b"w", data, None)
@@ -33,7 +30,7 @@ class PipeSpi:
         self._call(b"d" if level else b"s", b"", None)
 
     def _call(self, action: bytes, data: "Any", into: "Any") -> None:
-        started = cpu_time()
+        started = ticks_us()
         struct.pack_into("<1sI", self._request, 0, action, len(data))
         self._requests.write(self._request)
         if len(data):
@@ -42,7 +39,7 @@ class PipeSpi:
             self.bytes += len(data)
         if into is not None and self._replies.readinto(into) != len(into):
             raise SystemExit("the simulator has ended")
-        self.cpu_s += cpu_time() - started
+        self.waited_us += ticks_diff(ticks_us(), started)
 
 
 spi = PipeSpi(*map(int, os.getenv("LASSOTDR_SPI_PIPES", "").split()))

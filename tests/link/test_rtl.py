@@ -1,0 +1,82 @@
+"""The firmware in MicroPython, on the Verilated gateware."""
+
+import subprocess
+
+import pytest
+
+from lassotdr import engines
+from lassotdr_fw.engine import EngineError
+from lassotdr_hdl import verilog
+from lassotdr_hdl.clocks import ENGINE_CLOCK_HZ
+from lassotdr_model import counts, simulator
+from lassotdr_sim import errors, rtl
+from lassotdr_sim.bridge import Firmware
+from link_rig import Wire
+
+SETUP = {"spacing_m": 1.0, "start_m": 0.0, "pulse_m": 6.1, "pulse_ns": 60.0, "level_offset_db": -3.0}
+FAULTS = (simulator.Fault(400, 0.8), simulator.Fault(900, 0.5, -45))
+
+
+@pytest.mark.parametrize("method", ["full", "paper"])
+def test_rtl_equals_fixed(method):
+    photons = simulator.simulate(simulator.Link(1400, FAULTS), simulator.Acquisition(bins=1500), seed=1)
+    fixed, gateware = (
+        engines.run(name, *counts.convert(photons), SETUP, method) for name in ("fixed", "rtl")
+    )
+    solver = gateware.pop("solver")
+    assert fixed.pop("solver").items() - solver.items() == {("cycles", None)}
+    assert gateware == fixed
+    for fault in FAULTS:
+        assert any(abs(event["position_m"] - fault.position_m) < 12 for event in gateware["events"])
+    assert solver["clock_hz"] == ENGINE_CLOCK_HZ
+    assert solver["cycles"] > len(photons) and solver["firmware_cpu_s"] > 0
+    assert solver["spi_bytes"] >= 20 * solver["spi_transfers"] > 0
+
+
+def test_the_firmwares_error_reaches_the_caller():
+    with pytest.raises(EngineError, match="sample memory has 16384 words"):
+        rtl.analyze(bytes(4 * 16385), SETUP)
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setattr(errors, "SIM_EXTRA", ("no_such_module",))
+    with pytest.raises(EngineError, match=r"`sim` extra.*no_such_module"):
+        rtl.analyze(bytes(8), SETUP)
+
+
+def run_script(folder, text):
+    script = folder / "script.py"
+    script.write_text("from pipe_spi import spi, cs\nfrom lassotdr_fw.link import Link\n" + text)
+    with Firmware(script, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as firmware:
+        status = firmware.serve(Wire().harness)
+        return status, firmware.process.communicate()[0]
+
+
+def test_the_heap_is_limited_and_a_crash_has_a_status(tmp_path):
+    status, output = run_script(tmp_path, "bytearray(150_000)\nprint('fits')\nbytearray(210_000)")
+    assert status != 0 and "fits" in output and "MemoryError" in output
+
+
+def test_commands_leave_nothing_on_the_heap(tmp_path):
+    text = """
+import gc
+link = Link(spi, cs)
+def used_after(commands):
+    for number in range(commands):
+        link.run(number % 5, bytes(4 * (number % 9)), number % 7)
+    gc.collect()
+    return gc.mem_alloc()
+first = used_after(10)
+print(used_after(500) - first)
+"""
+    status, output = run_script(tmp_path, text)
+    assert status == 0 and int(output) < 500  # less than a byte each
+
+
+def test_verilog_export(tmp_path):
+    verilog.main([str(tmp_path / "out"), "--capacity", "64", "--max-active", "4"])
+    for name, port in (("lassotdr_engine", "command__valid"), ("lassotdr_spi_engine", "cs_n")):
+        text = (tmp_path / "out" / f"{name}.v").read_text()
+        assert f"module {name}(" in text and f"input {port};" in text
+    with pytest.raises(SystemExit, match="2"):
+        verilog.main([str(tmp_path), "--max-active", "0"])
