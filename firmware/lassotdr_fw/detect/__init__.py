@@ -4,7 +4,7 @@ from math import ceil
 
 from ..engine import Engine
 from . import pulse
-from .extent import fibre_lines
+from .extent import Extent
 from .features import MAX_FEATURES, Site, Walk
 from .lines import Line
 from .profile import Profile
@@ -20,6 +20,7 @@ def analyze(engine: Engine, setup: dict) -> dict:
     spacing_m = setup["spacing_m"]
     result: dict = {
         "events": [],
+        "unlocated": [],
         "sections": [],
         "link": {"length_m": None, "loss_db": None, "orl_db": None},
         "pulse_m": setup.get("pulse_m"),
@@ -41,20 +42,29 @@ def analyze(engine: Engine, setup: dict) -> dict:
     if walk.is_cut_short:
         warnings.append("the analysis stops after %d reflections; the fibre may go on" % MAX_FEATURES)
     sites, lines, result["bic_path"] = _analyze_stretches(profile, walk.sites)
-    count = fibre_lines(profile, sites, lines)
+    extent = Extent(profile, sites, lines, bool(setup.get("counts")))
+    count = extent.count
     if not count:
         warnings.append(NO_FIBRE + "no backscatter follows the launch; check the connection and the range")
         return result
 
     table = Table(setup, result["pulse_m"], sites[: count + 1], lines[:count])
     _close(table, sites[count], lines[count - 1 : count + 1], engine.length, warnings)
+    if extent.doubtful:
+        reach_m = table.metres(extent.doubtful.stop)
+        warnings.append(
+            "backscatter close to the noise seems to go on to %.0f m: try a longer pulse" % reach_m
+        )
     for position_m in table.ghosts_m:
         warnings.append("the peak at %.0f m is a ghost of earlier reflections, and is left out" % position_m)
+    for event in table.unlocated:
+        facts = (event["kind"], abs(event["loss_db"]), event["position_m"])
+        warnings.append("a %s of %.2f dB near %.0f m is too faint to locate: measure for longer" % facts)
     if not setup.get("backscatter_db"):
         warnings.append(
             "reflectance and ORL assume a backscatter coefficient of %d dB" % DEFAULT_BACKSCATTER_DB
         )
-    result.update(events=table.events, sections=table.sections, link=table.link())
+    result.update(events=table.events, unlocated=table.unlocated, sections=table.sections, link=table.link())
     return result
 
 

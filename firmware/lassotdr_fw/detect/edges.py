@@ -11,7 +11,13 @@ if TYPE_CHECKING:
     from .stretch import Stretch
 
 CLEAR_SIGMAS = 8  # a step this far over the noise shows its shape
-MAX_REACH = 60  # samples read to each side of a faint step
+MAX_REACH = 80  # samples read to each side of a faint step
+HIDDEN_STEP_DB = 0.04
+# A step is located if it lies within two widths, or 12 m, of its position with this chance.
+LOCATED_CHANCE = 0.62
+LOCATED_WIDTHS = 2
+LOCATED_M = 12
+PULL = 0.05
 
 
 def site_around(middle: float, width: int) -> Site:
@@ -39,14 +45,14 @@ def trace_steps(stretch: "Stretch") -> None:
         middle = _middle(stretch, i, junction)
         if not sites[i - 1].stop + width <= middle <= sites[i + 1].start - width:
             middle = (sites[i].start + sites[i].stop) // 2
-        variance = (left.stop - left.start + right.stop - right.start) / (left.weight + right.weight)
+        variance = ((left.stop - left.start) / left.weight + (right.stop - right.start) / right.weight) / 2
         noise = sqrt(variance / width)
         if not junction.is_step:
             sites[i] = site_around(middle, width)
         elif abs(junction.step) > CLEAR_SIGMAS * noise:
             sites[i] = _clear_edge(stretch, left, right, middle, junction.step, noise)
         else:
-            sites[i] = site_around(_expected_middle(stretch, i, middle, junction, variance), width)
+            sites[i] = _faint_edge(stretch, i, middle, junction, variance)
 
 
 def _midline(left: Line, right: Line, junction: Junction, position: float) -> float:
@@ -79,40 +85,78 @@ def _clear_edge(stretch: "Stretch", left: Line, right: Line, middle: int, step: 
     margin = max(noise, abs(step) / 20) * (1 if step < 0 else -1)
     onset, arrival = site.start, site.stop
     if left.start < middle < right.stop:
-        scan = probe(engine, left.start, middle, left.at(left.start) - margin, left.slope)
-        onset = scan.last_above if step < 0 else scan.last_below
-        onset = left.start if onset < 0 else onset
         scan = probe(engine, middle, right.stop, right.at(middle) + margin, right.slope)
         arrival = scan.first_below if step < 0 else scan.first_above
         arrival = right.stop if arrival < 0 else arrival
+        # Receivers draw out the back of an edge, never its front.
+        first = max(middle - max(stretch.width, arrival - middle) - 1, left.start)
+        scan = probe(engine, first, middle, left.at(first) - margin, left.slope)
+        onset = max(scan.last_above if step < 0 else scan.last_below, first)
+        if step < 0:
+            onset = _foot_of_bump(stretch, left, onset, 3 * (middle - onset), max(4 * noise, margin))
     start = max(min(site.start, onset - (middle - onset) // 4), left.start)
     stop = min(max(site.stop, arrival + (arrival - middle) // 2), right.stop)
     return Site(min(site.position, onset + 0.5), start, stop)
 
 
-def _expected_middle(
-    stretch: "Stretch", index: int, middle: int, junction: Junction, variance: float
-) -> float:
-    """The mean of the step's position given the samples, which strays less than the likeliest one."""
-    step = junction.step
-    reach = min(int(20 * variance / (step * step)) + stretch.width // 2, MAX_REACH)
-    start = max(middle - reach, stretch.sites[index - 1].stop + stretch.width)
-    stop = min(middle + reach, stretch.sites[index + 1].start - stretch.width)
-    if not start < middle < stop or junction.is_bent:
-        return middle
+def _foot_of_bump(stretch: "Stretch", left: Line, onset: int, reach: int, margin: float) -> int:
+    """A faint reflection just before a fall is where the event begins."""
+    start = max(onset - max(reach, 2 * stretch.width), left.start)
+    scan = probe(stretch.engine, start, onset + 1, left.at(start) + margin, left.slope)
+    if scan.highest < margin * LEVEL_ONE:
+        return onset
+    foot = probe(stretch.engine, start, scan.highest_at, left.at(start) + margin / 2, left.slope).last_below
+    return foot if foot >= 0 else onset
+
+
+def _faint_edge(stretch: "Stretch", index: int, middle: int, junction: Junction, variance: float) -> Site:
+    """Weigh every position near the likeliest by its chance, and take the middle of the best span."""
+    width = stretch.width
+    span = 2 * max(LOCATED_WIDTHS * width, stretch.profile.samples(LOCATED_M))
+    reach = min(int(40 * variance / junction.step**2) + width, MAX_REACH)
+    start = max(middle - reach, stretch.sites[index - 1].stop)
+    stop = min(middle + reach, stretch.sites[index + 1].start)
+    if not start < middle < stop or junction.is_bent or width > MAX_REACH // 3:
+        return site_around(middle, width)
+    chances = _chances(stretch, index, start, stop, junction, variance)
+    total = sum(chances)
+    mean = sum([offset * chance for offset, chance in enumerate(chances)]) / total
+    centre, held = mean, total
+    if len(chances) > span:
+        # Where many spans hold nearly everything, the pull picks the one around the mean.
+        pull = PULL * total / span
+        inside, best = sum(chances[:span]), -total
+        for first in range(len(chances) - span):
+            inside += chances[first + span]
+            merit = inside - pull * abs(first + span / 2 - mean)
+            if merit > best:
+                best, centre, held = merit, first + span / 2, inside
+            inside -= chances[first]
+    site = site_around(start + 1 + centre, width)
+    site.is_located = held > LOCATED_CHANCE * total
+    return site
+
+
+def _chances(
+    stretch: "Stretch", index: int, start: int, stop: int, junction: Junction, variance: float
+) -> "list[float]":
+    """The relative chance of the step after each sample but the last.
+
+    A neighbour too faint to be found may offset either line, so both offsets are integrated out.
+    """
     line = _midline(stretch.lines[index - 1], stretch.lines[index], junction, start) * LEVEL_ONE
-    slope, gain = junction.slope * LEVEL_ONE, -step / variance / LEVEL_ONE
-    evidence = 0.0
-    evidences = [evidence]
-    for level in stretch.engine.samples(start, stop):
-        evidence += gain * (level - line)
-        evidences.append(evidence)
-        line += slope
-    best = max(evidences)
-    total = moment = 0.0
-    for offset, evidence in enumerate(evidences):
-        if evidence > best - 6:
-            chance = exp(evidence - best)
-            total += chance
-            moment += chance * offset
-    return start + moment / total
+    slope, half = junction.slope * LEVEL_ONE, junction.step * LEVEL_ONE / 2
+    residuals = [level - line - slope * k for k, level in enumerate(stretch.engine.samples(start, stop))]
+    left_count = variance / HIDDEN_STEP_DB**2
+    right_count = left_count + len(residuals)
+    left, right, straight = 0.0, sum(residuals) - half * len(residuals), 0.0
+    evidences = []
+    for residual in residuals[:-1]:
+        left += residual + half
+        right -= residual - half
+        straight -= 4 * half * residual
+        left_count += 1
+        right_count -= 1
+        evidences.append(straight + left * left / left_count + right * right / right_count)
+    best, scale = max(evidences), 0.5 / variance / LEVEL_ONE**2
+    return [exp((evidence - best) * scale) for evidence in evidences]

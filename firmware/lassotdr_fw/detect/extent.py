@@ -4,68 +4,95 @@ from math import sqrt
 
 from ..engine import LEVEL_ONE
 from .features import CLIFF_DB, Site
-from .lines import Line, median
+from .lines import Line
 from .profile import Profile
 
-MAX_DB_PER_KM = 15  # receiver tails are steeper, and so is no fibre
+MAX_DB_PER_KM = 15  # receiver tails are steeper, and no fibre is
 MIN_DB_PER_KM = 0.15
+SHORT_FALL_DB = 0.5  # a short link lies wholly on the launch's tail, which may tilt it by this much
 DEAD_ZONE_M = 400  # after a deep loss the fibre has to resume within this, or within
 DEAD_ZONE_WIDTHS = 25
-CLEARANCE_DB = 2.0  # and to stand this far over the peaks of the noise floor
+CLEARANCE_DB = 2.0  # over the peaks of an analogue receiver's noise, in which its tails and drift hide
+ROUGH_FLOOR_DB = 3.0
 
 
-def fibre_lines(profile: Profile, sites: "list[Site]", lines: "list[Line]") -> int:
-    """How many of the lines belong to the fibre. The site after them is its end."""
-    count = 0
-    resumed = -1  # the first line like fibre after the last accepted one
-    for i, line in enumerate(lines):
-        if not _runs_like_fibre(profile, line):
-            continue
-        if not count:
-            count = i + 1 if _starts_fibre(profile, sites[i + 1], line, i + 1 < len(lines)) else 0
-            continue
-        last = lines[count - 1]
-        resumed = max(resumed, 0) if resumed >= count else i
-        gap = lines[resumed].start - last.stop
-        drop = last.at(last.stop) + profile.slope * (line.start - last.stop) - line.at(line.start)
-        if drop < CLIFF_DB and (line.stop - line.start > gap or _shows_attenuation(line)):
-            count = i + 1
-        elif drop >= CLIFF_DB:
-            if gap > max(DEAD_ZONE_WIDTHS * profile.width, profile.samples(DEAD_ZONE_M)):
-                break
-            if line.stop - lines[resumed].start > gap and _continues(profile, line, sites[i + 1]):
-                count = i + 1
-    return count
+class Extent:
+    """The first `count` lines are the fibre, and the site after them is its end.
 
+    `doubtful` is a later line that runs like fibre but lies too near the noise, or None.
+    """
 
-def _runs_like_fibre(profile: Profile, line: Line) -> bool:
-    doubt = 3 * sqrt(line.own_variance + profile.slope_variance)
-    km = profile.spacing_m / 1000
-    steepest = max(min(4 * profile.slope, -km), -MAX_DB_PER_KM * km)
-    return steepest - doubt < line.own_slope < profile.slope / 4 + doubt
+    def __init__(self, profile: Profile, sites: "list[Site]", lines: "list[Line]", counts: bool) -> None:
+        self.profile = profile
+        self.floor = -CLEARANCE_DB if counts else _noise_peaks(profile)
+        self.count = 0
+        self.doubtful: Line | None = None
+        dead_zone = max(DEAD_ZONE_WIDTHS * profile.width, profile.samples(DEAD_ZONE_M))
+        resumed = -1  # the first line like fibre after the last accepted one
+        for i, line in enumerate(lines):
+            after = sites[i + 1]
+            if not self._runs_like_fibre(line, after):
+                continue
+            if not self.count:
+                accepted = self._proves_itself(line, after) or (after.is_open and self._is_quiet(line))
+            else:
+                last = lines[self.count - 1]
+                resumed = resumed if resumed >= self.count else i
+                gap = lines[resumed].start - last.stop
+                drop = last.at(last.stop) + profile.slope * (line.start - last.stop) - line.at(line.start)
+                if drop < CLIFF_DB:
+                    accepted = line.stop - line.start > gap or after.drop > CLIFF_DB or _attenuates(line)
+                elif gap > dead_zone:
+                    break
+                else:
+                    accepted = line.stop - lines[resumed].start > gap and self._proves_itself(line, after)
+            if accepted:
+                self.count, self.doubtful = i + 1, None
 
+    def _runs_like_fibre(self, line: Line, after: Site) -> bool:
+        profile = self.profile
+        if line.at(line.start) < self.floor - 1:
+            return False
+        if (
+            after.is_feature
+            and max(abs(line.own_slope), -profile.slope) * (line.stop - line.start) < SHORT_FALL_DB
+        ):
+            return True
+        doubt = 3 * sqrt(line.own_variance + profile.slope_variance)
+        km = profile.spacing_m / 1000
+        steepest = max(min(4 * profile.slope, -km), -MAX_DB_PER_KM * km)
+        return steepest - doubt < line.own_slope < profile.slope / 4 + doubt
 
-def _shows_attenuation(line: Line) -> bool:
-    return line.own_slope < -3 * sqrt(line.own_variance)
-
-
-def _starts_fibre(profile: Profile, after: Site, line: Line, has_more: bool) -> bool:
-    """Dark counts alone also give a line: a level one, which nothing follows."""
-    if has_more or not after.is_open or _shows_attenuation(line):
+    def _proves_itself(self, line: Line, after: Site) -> bool:
+        """Whether a line is surely no tail or noise floor: it has a fibre's slope, or a loss ends it."""
+        typical = self.profile.slope
+        has_slope = _attenuates(line) and line.own_variance < typical * typical
+        if self.count:
+            has_slope = has_slope and line.own_slope > 2.5 * typical - 2 * sqrt(line.own_variance)
+        if not (has_slope or after.drop > CLIFF_DB / 2):
+            return False
+        if self.count and line.at(line.start) < self.floor + CLEARANCE_DB:
+            self.doubtful = line if has_slope else self.doubtful
+            return False
         return True
-    least = MIN_DB_PER_KM * profile.spacing_m / 1000
-    deviation = sqrt(line.own_variance)
-    return line.own_slope + least < 2 * deviation and line.weight > 1e4
+
+    def _is_quiet(self, line: Line) -> bool:
+        """Whether a line that fills the trace is well measured, and not level as dark counts are."""
+        least = MIN_DB_PER_KM * self.profile.spacing_m / 1000
+        return line.own_slope + least < 2 * sqrt(line.own_variance) and line.weight > 1e4
 
 
-def _continues(profile: Profile, line: Line, after: Site) -> bool:
-    """Whether a line after a deep loss is fibre, and not a tail or the noise floor."""
-    beyond = [block for block in profile.blocks[profile.index(after.stop) + 1 :] if block.count]
-    floor = median([block.highest for block in beyond]) / LEVEL_ONE if beyond else None
-    if floor is not None and line.at(line.start) < floor + CLEARANCE_DB:
-        return False
-    if _shows_attenuation(line):
-        return line.own_slope > 2.5 * profile.slope - 2 * sqrt(line.own_variance) and (
-            line.own_variance < profile.slope**2 or after.is_feature
-        )
-    return after.is_feature and floor is not None
+def _noise_peaks(profile: Profile) -> float:
+    """The level that the noise floor reaches, if the trace ends in one."""
+    peaks = []
+    for block in profile.blocks[::-1]:
+        if block.highest - block.lowest > ROUGH_FLOOR_DB * LEVEL_ONE:
+            peaks.append(block.highest / LEVEL_ONE)
+        elif block.highest > block.lowest or len(peaks) > 12:
+            break
+    # The first of them hold the end's own peak and tail.
+    return sorted(peaks)[len(peaks) // 3] if len(peaks) > 2 else -CLEARANCE_DB
+
+
+def _attenuates(line: Line) -> bool:
+    return line.own_slope < -3 * sqrt(line.own_variance)

@@ -6,7 +6,7 @@ These cut the trace into stretches, on which the ℓ1 filter then looks for step
 from math import sqrt
 
 from ..engine import LEVEL_ONE, Block
-from .lines import Line, line_from, probe, scatter
+from .lines import Line, line_from, probe, scatter, summit
 from .profile import NOISE_LIMIT_DB, Profile
 
 RISE_SIGMAS = 5.6  # of the noise; a difference of two means has √2 of it
@@ -17,6 +17,9 @@ MIN_FALL_DB = 0.8  # within one width
 CLIFF_DB = 3.0  # a loss from which on the fibre has to prove that it continues
 STRONG_PEAK_DB = 1.5  # from here on, a peak may be widened by a saturated receiver
 RECOVERY_M = 30  # and by about this much
+SETTLED_DB = 0.03  # what is left of a tail within a window, for it to be over
+NEARLY_SETTLED_DB = 0.3  # or, if the next event cuts it short
+MEMORY_M = 100
 MAX_FEATURES = 100
 
 
@@ -38,12 +41,16 @@ class Site:
         self.start = start
         self.stop = stop
         self.peak = peak
+        self.drop = 0.0  # across a feature, roughly
+        self.level_before = 0.0  # of the light that the receiver still remembers
+        self.is_launch = False
+        self.is_located = True
         self.is_feature = False  # found by the walk: it stands without a test
         self.is_open = False  # the trace stops here, though no end was seen
 
     def absorb(self, later: "Site") -> None:
         self.stop = max(self.stop, later.stop)
-        self.is_feature = self.is_feature or later.is_feature
+        self.drop += later.drop
         if later.peak and (not self.peak or later.peak.top > self.peak.top):
             self.peak = later.peak
 
@@ -70,23 +77,29 @@ class Walk:
             if is_rise is None:
                 position = at
                 break
-            before = self._fit(
-                max(at - 8 * self.width, sites[-1].stop - 1, 0), max(at - self.width, position)
-            )
-            before.slope = profile.slope
+            start = max(at - 8 * self.width, sites[-1].stop - self.width // 2)
+            before = self._fit(start, max(at - self.width, position))
+            before.expect(profile.slope, profile.slope_variance + (profile.slope / 4) ** 2)
+            noise = self.noise
             site = self._reflection(at, before) if is_rise else self._cliff(at, before)
             if not site:
                 position = at + self.width
                 self.level = self._fit(at, at + 2 * self.width).level
                 continue
             site.is_feature = True
+            drop = before.at(site.stop) - self.level
+            site.drop = drop if drop > PEAK_SIGMAS * noise else 0.0
+
+            site.level_before = before.at(at)
+            if site.start - sites[-1].stop < profile.samples(MEMORY_M) and not sites[-1].is_launch:
+                site.level_before = sites[-1].level_before
             if site.start - sites[-1].stop < self.width:
                 sites[-1].absorb(site)
             else:
                 sites.append(site)
             position = site.stop
             self.is_cut_short = len(sites) > MAX_FEATURES
-            if self.is_cut_short or (before.level - self.level > CLIFF_DB and self._is_floor(position)):
+            if self.is_cut_short or (site.drop > CLIFF_DB and self._is_floor(position)):
                 return
         position = min(position, length)
         if position - sites[-1].stop >= self.width:
@@ -133,12 +146,13 @@ class Walk:
         profile, width, length = self.profile, self.width, self.engine.length
         start = profile.starts[0]
         reach = min(start + 3 * width + profile.samples(RECOVERY_M), length)
-        scan = probe(self.engine, start, reach, 0.0)
-        top, top_at = scan.highest / LEVEL_ONE, max(scan.highest_at, start)
+        top, top_at = summit(self.engine, start, 3 * width, reach)
         # A saturated receiver is as flat as fibre, so first get off the top.
-        down = probe(self.engine, top_at, reach, top - STRONG_PEAK_DB, profile.slope).first_below
+        down = probe(self.engine, top_at, reach, top - SETTLED_DB).first_below
+        if down >= 0:
+            down = probe(self.engine, down, min(down + 2 * width, length), top - STRONG_PEAK_DB).first_below
         site = Site(start, start, self._settle(max(down, start + width), start))
-        site.is_feature = True
+        site.is_feature = site.is_launch = True
         height = top - self.level + profile.slope * (site.stop - top_at)
         if top_at < site.stop and height > max(2 * PEAK_SIGMAS * self.noise, MIN_RISE_DB):
             site.peak = self._peak(start, site.stop, top, height, self.noise)
@@ -147,24 +161,21 @@ class Walk:
     def _reflection(self, at: int, before: Line) -> "Site | None":
         """The peak that rises at `at`; None for a gainer or noise."""
         engine, width, length, noise = self.engine, self.width, self.engine.length, self.noise
-        top_at = stop = at
-        while top_at >= stop - 1 and stop < length:
-            stop = min(stop + 2 * width, length)
-            scan = probe(engine, at, stop, 0.0)
-            top, top_at = scan.highest / LEVEL_ONE, scan.highest_at
+        top, top_at = summit(engine, at, 2 * width, length)
         base = before.at(at)
-        body = self._fit(at, at + width).level
+        around = max(top_at - width // 2, at)
+        body = max(self._fit(at, at + width).level, self._fit(around, around + width).level)
+        if body - base < PEAK_SIGMAS * noise:
+            return None
         if top - body < 3 * noise * sqrt(width):
             top = body  # the highest sample is only the luckiest
         height = top - base
-        if height < PEAK_SIGMAS * noise:
-            return None
         reach = 3 * width if height < STRONG_PEAK_DB else 12 * width + self.profile.samples(RECOVERY_M)
         down = probe(engine, top_at, min(top_at + reach, length), base + height / 2, before.slope).first_below
         if down < 0 and (height < STRONG_PEAK_DB or top_at + reach < length):
             return None
         stop = self._settle(max(down, at + width), at) if down >= 0 else length
-        if stop < length and top - self.level < max(height / 2, (PEAK_SIGMAS - 1) * noise):
+        if stop < length and body - self.level < max((body - base) / 2, (PEAK_SIGMAS - 1) * noise):
             return None
         start = max(at - 4 * width, before.start)
         foot = before.at(start) + max(2 * noise, min(height / 20, 0.1))
@@ -198,6 +209,7 @@ class Walk:
     def _settle(self, position: int, origin: int) -> int:
         """Where the trace first runs like fibre again. Also finds the level and noise there."""
         profile, length = self.profile, self.engine.length
+        flattest = None
         while position < length - 2:
             # A tail decays the more slowly the longer it has lasted, so the window grows.
             size = max(2 * self.width, (position - origin) // 2, 5)
@@ -205,12 +217,19 @@ class Walk:
             sums = self.engine.moments([(position, stop)])[0]
             if sums.count > 2:
                 line = line_from(position, stop, sums, 1.0)
-                self.level = line.level
-                self.noise_bound = 3 * scatter(sums) + 0.02
-                self.noise = min(profile.noise(profile.index(stop), line.level), self.noise_bound)
-                allowed = 2.5 * self.noise * sqrt(12 * self.width / size) + 0.02 - profile.slope * size
-                if abs(line.own_slope - profile.slope) * size < allowed:
-                    return min(position + (self.width + 1) // 2, length)
+                bound = 3 * scatter(sums) + 0.02
+                noise = min(profile.noise(profile.index(stop), line.level), bound)
+                tilt = abs(line.own_slope - profile.slope) * size
+                allowed = 2.5 * noise * sqrt(12 * self.width / size) + SETTLED_DB - profile.slope * size / 2
+                if flattest is not None and tilt > 2 * flattest[0] + allowed:
+                    # Tails only flatten, so this is the next event.
+                    return flattest[1]
+                if flattest is None or tilt < flattest[0]:
+                    self.level, self.noise, self.noise_bound = line.level, noise, bound
+                    if tilt < allowed:
+                        return min(position + (self.width + 1) // 2, length)
+                    if tilt < NEARLY_SETTLED_DB:
+                        flattest = (tilt, position)
             position += size // 4
         return length
 
@@ -224,8 +243,9 @@ class Walk:
 
     def _fit(self, start: int, stop: int) -> Line:
         stop = min(max(stop, start + 1), self.engine.length)
-        line = line_from(start, stop, self.engine.moments([(start, stop)])[0], 1.0)
-        if line.weight < 0.5:
+        sums = self.engine.moments([(start, stop)])[0]
+        line = line_from(start, stop, sums, 2 * self.noise * sqrt(self.width))
+        if not sums.count:
             line.level = self.level
         return line
 

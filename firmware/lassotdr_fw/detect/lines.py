@@ -3,14 +3,16 @@
 Throughout the package, levels are in dB, positions in samples and slopes in dB per sample.
 """
 
-from math import log, sqrt
+from math import exp, log, sqrt
 
 from ..engine import FIT_ONE, LEVEL_ONE, SLOPE_ONE, Engine, Moments, Probe
 
+NEPERS_PER_DB = log(10) / 5  # of received power, per one-way dB
 WANDER_DB = 0.004  # real fibre departs from a line by this much, however long one averages
 STEEP_CHI2 = 18  # what a slope has to gain to break free of the fibre's typical one
 BEND_CHI2 = 16  # what a change of slope has to gain
-STEP_CHI2 = 12.0  # what a step midway between its neighbours has to gain
+GAINER_CHI2 = 4  # gainers are rarer than losses, and have to gain this much more
+STEP_CHI2 = 11.5  # what a step midway between its neighbours has to gain
 
 
 class Line:
@@ -102,6 +104,8 @@ class Junction:
         # An uneven split has more places to try, so noise reaches further.
         short, long = left.stop - left.start, right.stop - right.start
         self.price = STEP_CHI2 + 1.5 * log((short + long) ** 2 / (4 * short * long))
+        if self.step > 0:
+            self.price += GAINER_CHI2
         self.is_step = parallel > self.price
         self.gain = parallel - self.price
         self.is_bent = False
@@ -119,6 +123,20 @@ def probe(engine: Engine, start: int, stop: int, level: float, slope: float = 0.
     """Compare a range with the line that is `level` at `start`."""
     level = min(max(level, 0.0), 63.99)
     return engine.probe(start, stop, int(level * FIT_ONE), int(slope * SLOPE_ONE))
+
+
+def summit(engine: Engine, start: int, stride: int, limit: int) -> "tuple[float, int]":
+    """The level and position of the first top from `start` on, looking `stride` samples ahead."""
+    stop = min(start + stride, limit)
+    while True:
+        scan = engine.probe(start, stop, 0, 0)
+        if scan.highest_at < stop - 1 - stride // 4 or stop == limit:
+            return scan.highest / LEVEL_ONE, max(scan.highest_at, start)
+        stop = min(stop + stride, limit)
+
+
+def power_ratio(level: float) -> float:
+    return exp(level * NEPERS_PER_DB)
 
 
 def median(values: "list[float]") -> float:

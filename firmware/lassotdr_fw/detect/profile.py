@@ -8,6 +8,9 @@ NOISE_LIMIT_DB = 0.6  # of a mean over one width; beyond it the signal is lost
 LIKE_LEVEL_DB = 1.5  # blocks this close in level have about the same noise
 LONG_LAG = 3  # widths
 SMOOTH_RATIO = 1.9  # noise correlated over one width gives 1.36, and over two 2.2
+FEW_WIDTHS = 200
+CROWDED_WIDTHS = 60
+HARMLESS_DB = 0.03  # smaller noise makes no event, however far it is correlated
 DEFAULT_DB_PER_KM = 0.3
 DEFAULT_DOUBT_DB_PER_KM = 0.5
 NO_SIGNAL_DB = 9.0
@@ -34,9 +37,10 @@ class Profile:
             self._survey(start)
             quiet = self._quiet_blocks()
             extent = sum(self.blocks[i].count for i in quiet)
-            if not widen or extent < 200 * self.width or 2 * LONG_LAG * self.width > MAX_LAG:
+            if not widen or extent < FEW_WIDTHS * self.width or 2 * LONG_LAG * self.width > MAX_LAG:
                 break
-            if median([self.ratios[i] for i in quiet]) < SMOOTH_RATIO:
+            ratio = median([self.ratios[i] for i in quiet])
+            if ratio < SMOOTH_RATIO or ratio * median([self.measured[i][1] for i in quiet]) < HARMLESS_DB:
                 break
             self.width *= 2
         else:
@@ -62,16 +66,21 @@ class Profile:
         first = max(index - 3, 0)
         near = self.measured[first : index + 4]
         like = sorted([noise for mean, noise in near if -LIKE_LEVEL_DB < mean - level < LIKE_LEVEL_DB])
-        if like:
-            return min((like[len(like) // 2] + like[(len(like) - 1) // 2]) / 2, 2 * like[0])
+        count = len(like)
+        found = min((like[count // 2] + like[(count - 1) // 2]) / 2, 2 * like[0]) if like else NO_SIGNAL_DB
+        if count > 3:
+            return found
         # Noise in dB grows at most as fast as the power falls.
-        return min([noise * 10 ** (max(mean - level, 0) / 5) for mean, noise in near])
+        bound = min([noise * 10 ** (max(mean - level, 0) / 5) for mean, noise in near])
+        return min(found, 2 * bound) if like else bound
 
     def long_run_gain(self, index: int, last: int) -> float:
         """From noise to the deviation that white noise would need to disturb long means as much."""
         first = max(min(index - 8, last - 16), 0)
         ratio = median(self.ratios[first : min(first + 16, last) + 1])
-        return min(max(ratio, 1.0), 2.0) ** 1.25 * self.width**0.5
+        # On a trace of few widths, events make most of the long lag's roughness.
+        most = 2.0 if self.starts[last] - self.starts[0] > FEW_WIDTHS * self.width else 1.4
+        return min(max(ratio, 1.0), most) ** 1.25 * self.width**0.5
 
     def _survey(self, start: int) -> None:
         engine, width, stop = self.engine, self.width, self.engine.length
@@ -94,13 +103,29 @@ class Profile:
             )
             for block in blocks
         ]
+        if width >= 8 and (lit - 1) * size < CROWDED_WIDTHS * width:
+            self._bound_noise(parts)
         lag = min(LONG_LAG * width, MAX_LAG)
         scale = (lag / width) ** 0.5
-        slow = [block.roughness for part in parts for block in engine.survey(part[0], part[1], part[2], lag)]
+        slow = self._roughness(parts, lag)
         self.ratios = [
             scale * long / block.roughness if long > 0 and block.roughness > 0 else 1.0
             for long, block in zip(slow, blocks)
         ]
+
+    def _bound_noise(self, parts: "list[tuple[int, int, int]]") -> None:
+        """Where every block holds an event, a short lag sees past them, and limits what noise can be."""
+        lag = max(self.width // 8, 2)
+        # What noise correlated over the whole width would give, twice for a margin.
+        scale = 2 * (3 * self.width / lag) ** 0.5 * _NOISE_PER_ROUGHNESS
+        for i, roughness in enumerate(self._roughness(parts, lag)):
+            mean, noise = self.measured[i]
+            if noise < NO_SIGNAL_DB and roughness > 0:
+                self.measured[i] = (mean, min(noise, roughness * scale))
+
+    def _roughness(self, parts: "list[tuple[int, int, int]]", lag: int) -> "list[int]":
+        survey = self.engine.survey
+        return [block.roughness for start, stop, size in parts for block in survey(start, stop, size, lag)]
 
     def _quiet_blocks(self) -> "list[int]":
         """The blocks that are surely fibre: not much noisier than the best ones."""

@@ -1,34 +1,41 @@
 """The pulse width of a trace that does not state it, from its sharpest peaks and edges."""
 
-from math import exp, log
+from math import log
 
 from ..engine import LEVEL_ONE, Engine
-from .lines import median, probe
+from .lines import NEPERS_PER_DB, median, power_ratio, probe, summit
 from .profile import Profile
-from .table import NEPERS_PER_DB
 
 DEFAULT_SAMPLES = 2.0
 LAGS = (2, 8, 32, 128)
 EDGE_SIGMAS = 12
 MIN_EDGE_DB = 0.3
 MAX_NOISE_DB = 0.2
+MIN_PEAK_DB = 1.0
+MAX_SAMPLES = 400
 EDGES = 6
 
 
 def estimate(engine: Engine, start: int, spacing_m: float) -> "float | None":
     """The pulse in samples, or None if the trace has no edge that shows it."""
-    widths: list[float] = []
+    steps: list[float] = []
     for lag in LAGS:
         if 12 * lag > engine.length - start:
             break
-        for at, rises in _edges(Profile(engine, start, lag, spacing_m, False)):
-            width = _width(engine, at, lag, rises)
-            if width:
-                widths.append(width)
-        if widths:
-            # Saturation and close neighbours only ever widen an edge.
-            return sorted(widths)[(len(widths) - 1) // 3]
-    return None
+        edges = _edges(Profile(engine, start, lag, spacing_m, False))
+        peaks = [_peak_width(engine, at, lag) for at, rises in edges if rises]
+        # A fall may be the back of a wide peak, so falls count only where there is no peak at all.
+        if any(peaks):
+            return _narrow(peaks)
+        if not any(steps):
+            steps = [_step_width(engine, at, lag) for at, rises in edges if not rises]
+    return _narrow(steps) if any(steps) else None
+
+
+def _narrow(widths: "list[float]") -> float:
+    """Saturation and close neighbours only ever widen an edge."""
+    known = sorted([width for width in widths if width])
+    return known[(len(known) - 1) // 3]
 
 
 def _edges(profile: Profile) -> "list[tuple[int, bool]]":
@@ -45,26 +52,36 @@ def _edges(profile: Profile) -> "list[tuple[int, bool]]":
     return found[:EDGES]
 
 
-def _width(engine: Engine, at: int, lag: int, rises: bool) -> "float | None":
-    """A peak's width at half its power, or a step's fall time. None if wider than this lag can tell."""
-    start, stop = at - 6 * lag, min(at + 6 * lag, engine.length)
-    if start < 0 or stop < at + 4 * lag:
-        return None
-    before = median(engine.samples(start, start + min(2 * lag, 32))) / LEVEL_ONE
-    if rises:
-        scan = probe(engine, at - lag, stop, 0.0)
-        half = _between(before, scan.highest / LEVEL_ONE, 0.5)
-        first = probe(engine, start, scan.highest_at + 1, half).last_below
-        last = probe(engine, scan.highest_at, stop, half).first_below
-        return last - first - 1 if first >= 0 and last >= 0 else None
-    after = median(engine.samples(stop - min(2 * lag, 32), stop)) / LEVEL_ONE
+def _peak_width(engine: Engine, at: int, lag: int) -> float:
+    """A peak's width at half its power, or 0 for a rise that does not come down again."""
+    start, stop = max(at - 6 * lag, 0), min(at + MAX_SAMPLES, engine.length)
+    before = _level(engine, start, lag)
+    top, top_at = summit(engine, at, 8 * lag, stop)
+    if top - before < MIN_PEAK_DB:
+        return 0
+    half = _between(before, top, 0.5)
+    first = probe(engine, start, top_at + 1, half).last_below
+    last = probe(engine, top_at, stop, half).first_below
+    return last - first - 1 if first >= 0 and last >= 0 else 0
+
+
+def _step_width(engine: Engine, at: int, lag: int) -> float:
+    """A step's fall time, or 0 if it is longer than this lag can tell."""
+    start, stop = at - 6 * lag, at + 6 * lag
+    if start < 0 or stop > engine.length:
+        return 0
+    before, after = _level(engine, start, lag), _level(engine, stop - 2 * lag, lag)
     # The pulse leaves the step at an even pace, so a fifth to four fifths takes 0.6 of it.
     first = probe(engine, start, stop, _between(after, before, 0.8)).last_above
     last = probe(engine, start, stop, _between(after, before, 0.2)).first_below
     width = (last - first - 1) / 0.6
-    return max(width, 1) if before - after > MIN_EDGE_DB and 0 <= first < last and width < 5 * lag else None
+    return max(width, 1) if before - after > MIN_EDGE_DB and 0 <= first < last and width < 5 * lag else 0
+
+
+def _level(engine: Engine, start: int, lag: int) -> float:
+    return median(engine.samples(start, start + min(2 * lag, 32))) / LEVEL_ONE
 
 
 def _between(low: float, high: float, share: float) -> float:
     """The level whose power lies this share of the way from one level's to another's."""
-    return high + log(share + (1 - share) * exp((low - high) * NEPERS_PER_DB)) / NEPERS_PER_DB
+    return high + log(share + (1 - share) * power_ratio(low - high)) / NEPERS_PER_DB

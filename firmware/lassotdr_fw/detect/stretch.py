@@ -6,7 +6,7 @@ from ..engine import LEVEL_ONE, MAX_WEIGHT
 from ..lasso import AdaptiveFilter, Grid
 from . import edges
 from .features import Site
-from .lines import STEEP_CHI2, WANDER_DB, Junction, Line, line_from
+from .lines import STEEP_CHI2, WANDER_DB, Junction, Line, line_from, power_ratio
 from .profile import Profile
 
 LAMBDA_FLOOR = 4.0  # in deviations of the gradient over one width
@@ -14,7 +14,10 @@ LAMBDA_RATIO = 100  # of 256
 MAX_CANDIDATES = 160
 LENIENCE_CHI2 = 5  # what a candidate may still gain from a better position
 SLOPE_DOUBT = 0.25  # fibres of one stretch differ by about this share of their attenuation
+ANCHOR_SHARE = 6
 TAIL_M = 300
+TAIL_ENERGY = 0.005  # the share of a reflection that a receiver may give back late
+TAIL_SHARE = 0.03  # the share of a drop in power that it may follow late
 
 
 class Stretch:
@@ -41,6 +44,7 @@ class Stretch:
             self._prune(0)
             edges.trace_steps(self)
             self.fit()
+
         while self._swallow() or self._prune(-LENIENCE_CHI2 / 2):
             self.fit()
 
@@ -91,7 +95,8 @@ class Stretch:
                 gain = profile.long_run_gain(first + i + 2, last_block)
             deviations.append(gain * max(profile.noise(first + i, level), WANDER_DB / 2))
         unit = MAX_WEIGHT * min(deviations)
-        self.engine.weigh([(bounds[i], bounds[i + 1], int(unit / d) or 1) for i, d in enumerate(deviations)])
+        weights = [(bounds[i], bounds[i + 1], int(unit / d) or 1) for i, d in enumerate(deviations)]
+        self.engine.weigh([(self.sites[0].start, start, 0)] + weights)
         return unit
 
     def _candidates(self) -> "list[Site]":
@@ -100,7 +105,9 @@ class Stretch:
         if count < 2 * width + 4:
             return []
         floor = int(LAMBDA_FLOOR * self.unit_noise * LEVEL_ONE * sqrt(width))
-        search = AdaptiveFilter(self.engine, start, stop, 4 * count)
+        # A short stretch cannot hold the filter's slope in place, so the fibre before it helps out.
+        anchor = max(min(start, stop - stop // ANCHOR_SHARE), self.profile.starts[0])
+        search = AdaptiveFilter(self.engine, anchor, stop, count + start - anchor)
         steps = search.lasso(Grid(LAMBDA_RATIO, 99, MAX_CANDIDATES, floor))
         steps = search.adaptive(steps, Grid(LAMBDA_RATIO // 2, 2), (1.0,))
         self.path = search.report()
@@ -146,11 +153,42 @@ class Stretch:
         """Make a short, steep line part of the event around it. True if there was one."""
         longest = max(10 * self.width, self.profile.samples(TAIL_M))
         for i, line in enumerate(self.lines):
+            if line.stop - line.start > longest or len(self.sites) == 2:
+                continue
             steep = line.oddness >= STEEP_CHI2 and abs(line.slope - self.slope) > -2 * self.slope
-            if steep and line.stop - line.start < longest and len(self.sites) > 2:
+            if steep or self._is_tail(i) or self._is_bump(i):
                 self._merge(i)
                 return True
         return False
+
+    def _is_bump(self, index: int) -> bool:
+        """Whether a line is the top of a reflection too faint for the walk."""
+        line = self.lines[index]
+        if not 0 < index < len(self.lines) - 1 or line.stop - line.start > self.width + 1:
+            return False
+        return self.junction(index).step > 0 > self.junction(index + 1).step
+
+    def _is_tail(self, index: int) -> bool:
+        """Whether a line and the fall after it can be the receiver recovering from the site before."""
+        if index + 1 == len(self.lines):
+            return False
+        site, line = self.sites[index], self.lines[index]
+        fall = -self.junction(index + 1).step
+        if fall < 0:
+            return False
+        # A real step has flat fibre before it, and a tail has not.
+        length = line.stop - line.start
+        if (line.own_slope - self.slope - 1.5 * sqrt(line.own_variance)) * length > -fall / 2:
+            return False
+        if not index and site.is_launch:
+            return True
+        excess = power_ratio(fall) - 1
+        if site.peak and excess * (line.stop - site.position) < TAIL_ENERGY * self.width * power_ratio(
+            site.peak.height
+        ):
+            return True
+        drop = (self.lines[index - 1].at(site.start) if index else site.level_before) - line.at(site.stop)
+        return excess < TAIL_SHARE * (power_ratio(drop) - 1)
 
     def _merge(self, index: int) -> None:
         """Make one site of two neighbours. The first and last are shared with other stretches."""

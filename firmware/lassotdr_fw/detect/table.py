@@ -3,15 +3,16 @@
 from math import exp, log, sqrt
 
 from .features import Peak, Site
-from .lines import Junction, Line
+from .lines import NEPERS_PER_DB, Junction, Line, power_ratio
 
 MIN_LOSS_DB = 0.04  # sound fibre has steps up to about this size
-MIN_PEAK_DB = 0.2
+MIN_PEAK_DB = 0.5  # a lower peak is a reflection only if its reflectance reaches
+MIN_REFLECTANCE_DB = -70
+SERIOUS_LOSS_DB = 0.35  # from here on a loss enters the table, however vague its position
 MIN_BEND = 0.15  # a smaller change of attenuation, as a share, starts no section
 GHOST_SOURCE_DB = -45  # weaker reflections leave no visible ghost
 DEFAULT_BACKSCATTER_DB = -81.0  # of a 1 ns pulse in standard fibre at 1550 nm
 METRES_PER_NS = 0.1021
-NEPERS_PER_DB = log(10) / 5  # of received power, per one-way dB
 
 
 class Table:
@@ -29,6 +30,7 @@ class Table:
         self.returned = 0.0  # the share of the launched light that comes back
         self.events: list[dict] = []
         self.sections: list[dict] = []
+        self.unlocated: list[dict] = []
         self.ghosts_m: list[float] = []
 
         self._add(self._event("start", sites[0]), self.launch_db)
@@ -58,23 +60,27 @@ class Table:
         """Add the site's event, if it is one. True if a new section starts there."""
         junction = Junction(left, right, (site.start + site.stop) / 2)
         loss, deviation = -junction.step, sqrt(junction.variance)
-        reflects = site.peak is not None and site.peak.height >= MIN_PEAK_DB
+        reflects = self._reflects(site) is not None
         kind = "reflection" if reflects else "loss" if loss > 0 else "gain"
         event = self._event(kind, site)
         event["loss_db"], event["loss_uncertainty_db"] = round(loss, 3), round(deviation, 4)
         if reflects and abs(loss) < max(3 * deviation, MIN_LOSS_DB) and self._is_ghost(event):
             self.ghosts_m.append(event["position_m"])
             return False
+
         if reflects or abs(loss) > max(3 * deviation, MIN_LOSS_DB):
-            self._add(event, left.at(site.position))
+            if site.is_located or abs(loss) >= SERIOUS_LOSS_DB:
+                self._add(event, left.at(site.position))
+            else:
+                self.unlocated.append(event)
             return True
         return junction.is_bent and abs(right.slope - left.slope) > MIN_BEND * abs(junction.slope)
 
     def _event(self, kind: str, site: Site) -> dict:
-        peak = site.peak if site.peak and site.peak.height >= MIN_PEAK_DB else None
+        peak = self._reflects(site)
         event = {
             "kind": kind,
-            "position_m": self._metres(site.position),
+            "position_m": self.metres(site.position),
             "loss_db": None,
             "loss_uncertainty_db": None,
             "reflectance_db": self._reflectance(peak) if peak else None,
@@ -90,8 +96,14 @@ class Table:
         if event["reflectance_db"] is not None and event["kind"] != "start":
             self.returned += 10 ** (event["reflectance_db"] / 10) * self._transmission(level)
 
+    def _reflects(self, site: Site) -> "Peak | None":
+        peak = site.peak
+        if peak and (peak.height >= MIN_PEAK_DB or self._reflectance(peak) >= MIN_REFLECTANCE_DB):
+            return peak
+        return None
+
     def _reflectance(self, peak: Peak) -> float:
-        over_backscatter = self.resolution_m / self.metres_per_ns * (exp(peak.height * NEPERS_PER_DB) - 1)
+        over_backscatter = self.resolution_m / self.metres_per_ns * (power_ratio(peak.height) - 1)
         return round(self.backscatter_db + 10 * log(over_backscatter) / log(10), 2)
 
     def _is_ghost(self, event: dict) -> bool:
@@ -122,8 +134,8 @@ class Table:
             )
         self.sections.append(
             {
-                "start_m": self._metres(start),
-                "end_m": self._metres(stop),
+                "start_m": self.metres(start),
+                "end_m": self.metres(stop),
                 "attenuation_db_per_km": round(attenuation, 4) if measured else None,
                 "attenuation_uncertainty_db_per_km": round(deviation, 4) if measured else None,
                 "start_level_db": round(line.at(start) + self.offset_db, 3),
@@ -136,7 +148,7 @@ class Table:
 
     def _transmission(self, level: float) -> float:
         """Of the way to where the backscatter has this level, and back."""
-        return exp((level - self.launch_db) * NEPERS_PER_DB)
+        return power_ratio(level - self.launch_db)
 
-    def _metres(self, position: float) -> float:
+    def metres(self, position: float) -> float:
         return round(self.start_m + position * self.spacing_m, 2)
