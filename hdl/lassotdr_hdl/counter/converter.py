@@ -13,7 +13,7 @@ from lassotdr_model import counts as model
 
 LEVEL_BITS = 18
 SIGNAL_BITS = model.COUNT_BITS + model.GAIN_BITS
-MOST_CLOCKS_PER_BIN = 61
+MOST_CLOCKS_PER_BIN = 63
 
 LOG_ENTRY = data.StructLayout(
     {"level": model.OCTAVE.bit_length(), "rise": (model.LOG_TABLE[1] - model.LOG_TABLE[0]).bit_length()}
@@ -149,7 +149,7 @@ class Logarithm(wiring.Component):
         entry = table.read_port()
         shifted, fine = Signal(SIGNAL_BITS), Signal(LEVEL_BITS + model.GUARD_BITS)
         between = shifted[: -1 - model.INDEX_BITS][-model.BETWEEN_BITS :]
-        interpolated = Signal.like(entry.data.rise)
+        rise, interpolated = Signal.like(entry.data.rise), Signal.like(entry.data.rise)
         m.d.comb += [
             entry.addr.eq(shifted[:-1][-model.INDEX_BITS :]),
             self.level.eq(fine[model.GUARD_BITS :]),
@@ -166,10 +166,10 @@ class Logarithm(wiring.Component):
                 with m.Else():
                     m.d.sync += [shifted.eq(shifted << 1), fine.eq(fine - model.OCTAVE)]
             with m.State("look up"):
-                m.d.sync += [
-                    fine.eq(fine + entry.data.level),
-                    interpolated.eq(entry.data.rise * between >> model.BETWEEN_BITS),
-                ]
+                m.d.sync += [fine.eq(fine + entry.data.level), rise.eq(entry.data.rise)]
+                m.next = "multiply"
+            with m.State("multiply"):
+                m.d.sync += interpolated.eq(rise * between >> model.BETWEEN_BITS)
                 m.next = "interpolate"
             with m.State("interpolate"):
                 m.d.sync += fine.eq(fine + interpolated)

@@ -84,9 +84,11 @@ class Counter(wiring.Component):
 
         index = bus.offset - registers.COUNTS.offset
         in_counts = (index >= 0) & (index < histogram.bins)
+        address = Signal.like(histogram.address)
+        m.d.sync += address.eq(bus.offset)
         m.d.sync += histogram.write.eq(bus.write & in_counts & ~busy)
         m.d.sync += histogram.write_data.eq(Mux(bus.write_data[COUNT_BITS:], FULL_COUNT, bus.write_data))
-        m.d.comb += histogram.address.eq(Mux(converter.busy, converter.address, bus.offset))
+        m.d.comb += histogram.address.eq(Mux(converter.busy, converter.address, address))
 
         refused, detector_high = Signal(), Signal()
         sets = Cat(register.written(bus) for register in settings).any()

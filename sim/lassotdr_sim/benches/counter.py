@@ -172,5 +172,6 @@ async def conversion_equals_the_model(dut: Any) -> None:
         ([1874, 1875, 1876], 1000, 1, 0),  # around the edge of blindness
         ([FULL_COUNT - 1, 0, 5], 1, 200, 3),
         ([7], 9, 2, 0),
+        ([0] * 8, 1, 0, 0),  # the slowest logarithm
     ):
         await rig.convert_and_check(counts, exposure, dead, dark, stall=dead % 2 == 1)

@@ -60,6 +60,8 @@ class Rig:
         self.dut.bus__offset.value, strobe.value = offset, 1
         await FallingEdge(self.dut.clk)
         strobe.value = 0
+        if strobe is self.dut.bus__write:  # only a read may count on the offset to stay
+            self.dut.bus__offset.value, self.dut.bus__write_data.value = offset + 1, 0xBAD
         await ClockCycles(self.dut.clk, READ_LATENCY)
         return int(self.dut.bus__read_data.value)
 
