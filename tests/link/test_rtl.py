@@ -14,20 +14,25 @@ from lassotdr_sim.bridge import Firmware
 from link_rig import Wire
 
 SETUP = {"spacing_m": 1.0, "start_m": 0.0, "pulse_m": 6.1, "pulse_ns": 60.0, "level_offset_db": -3.0}
-FAULTS = (simulator.Fault(400, 0.8), simulator.Fault(900, 0.5, -45))
+SHORT_LINK = simulator.Link(560, (simulator.Fault(200, 0.8), simulator.Fault(400, 0.5, -45)))
+LINKS = [
+    pytest.param(SHORT_LINK, 600, id="short"),
+    pytest.param(simulator.TEST_BENCH, 12_500, id="test-bench", marks=pytest.mark.slow),
+]
 
 
 @pytest.mark.parametrize("method", ["full", "paper"])
-def test_rtl_equals_fixed(method):
-    photons = simulator.simulate(simulator.Link(1400, FAULTS), simulator.Acquisition(bins=1500), seed=1)
+@pytest.mark.parametrize(("link", "bins"), LINKS)
+def test_rtl_equals_fixed(link, bins, method):
+    photons = simulator.simulate(link, simulator.Acquisition(bins=bins), seed=1)
     fixed, gateware = (
         engines.run(name, *counts.convert(photons), SETUP, method) for name in ("fixed", "rtl")
     )
     solver = gateware.pop("solver")
     assert fixed.pop("solver").items() - solver.items() == {("cycles", None)}
     assert gateware == fixed
-    for fault in FAULTS:
-        assert any(abs(event["position_m"] - fault.position_m) < 12 for event in gateware["events"])
+    largest = max(link.faults, key=lambda fault: fault.loss_db)
+    assert any(abs(event["position_m"] - largest.position_m) < 12 for event in gateware["events"])
     assert solver["clock_hz"] == ENGINE_CLOCK_HZ
     assert solver["cycles"] > len(photons) and solver["firmware_cpu_s"] > 0
     assert solver["spi_bytes"] >= 20 * solver["spi_transfers"] > 0

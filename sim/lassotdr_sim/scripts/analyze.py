@@ -41,6 +41,8 @@ def analyze(setup: dict, method: str) -> dict:
     engine = GatewareEngine(link)
     load(engine)
     gc.collect()
+    # As on the device. Waiting for a full heap leaves the survivors scattered all over it.
+    gc.threshold(gc.mem_free() // 6)  # type: ignore[attr-defined]
     spi.transfers, spi.bytes, spi.waited_us, link.polls = 0, 0, 0, 0
     started = ticks_us()
     result = pipeline.analyze(engine, setup, method)
