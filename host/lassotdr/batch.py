@@ -32,6 +32,12 @@ class Job:
     port: str | None = None
 
     def read(self, file: str) -> Trace:
+        """A file's trace, or a new measurement if the "file" is the board's port."""
+        if file == self.port:
+            from lassotdr.board import Board
+
+            with Board(file) as board:
+                return self.reading.override(board.acquire())
         if os.path.isdir(file):
             raise InputError(f"the folder holds no readable trace ({', '.join(TRACE_SUFFIXES)})")
         return read_file(file, self.reading)

@@ -5,6 +5,7 @@ examples:
   lassotdr analyze link.sor --check --report link.html --plot link.png
   lassotdr analyze counts.txt --spacing-m 0.5 --pulse-width-ns 30 --json
   lassotdr analyze cable/ --limits limits.toml --csv events.csv
+  lassotdr analyze --engine board --port /dev/ttyUSB0
 
 exit status: 0 analysed, 1 a limit was broken, 2 bad input or usage
 """
@@ -20,6 +21,7 @@ from lassotdr.cli import BAD_INPUT, LIMIT_BROKEN, OK
 from lassotdr.cli.console import complain
 from lassotdr.cli.many import add_jobs_argument, run_all
 from lassotdr.cli.options import add_table_arguments, add_trace_arguments, make_job, make_limits
+from lassotdr.errors import InputError
 from lassotdr.limits import Limits
 from lassotdr.outcome import Analysed, Outcome, Refused, conclude
 from lassotdr.reports.plot import plot_format, render_plot
@@ -53,7 +55,12 @@ class FileTask:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="a trace, a folder or -")
+    parser.add_argument(
+        "files",
+        nargs="*",
+        metavar="FILE",
+        help="a trace, a folder or -; without one, --engine board measures",
+    )
     parser.add_argument("--report", metavar="OUT.html", help="write a self-contained page")
     parser.add_argument(
         "--plot",
@@ -67,7 +74,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     job, limits = make_job(args), make_limits(args)
-    files = expand_folders(args.files)
+    if not args.files and job.port is None:
+        raise InputError("name a trace to analyse; `lassotdr simulate -o link.csv` makes one to try")
+    files = expand_folders(args.files or [args.port])
     plots = _plot_paths(args.plot, files)
     outputs = [path for path in (args.csv, args.report, *plots) if path is not None]
     check_outputs(outputs, [*files, *filter(None, [args.limits])])

@@ -1,7 +1,6 @@
 """The JSON trace that `lassotdr convert` writes."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 
@@ -42,13 +41,7 @@ def read_json_trace(data: bytes, options: ReadOptions) -> Trace:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(f"the JSON trace is truncated or damaged: {error}") from None
-    return replace(
-        trace,
-        spacing_m=options.spacing_m or trace.spacing_m,
-        pulse_ns=options.pulse_width_ns or trace.pulse_ns,
-        group_index=options.group_index or trace.group_index,
-        backscatter_db=options.backscatter_db or trace.backscatter_db,
-    )
+    return options.override(trace)
 
 
 def _event(

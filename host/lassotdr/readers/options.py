@@ -1,10 +1,10 @@
 """What a user can tell a reader. Each field is also a command-line flag."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypedDict, get_args
 
 from lassotdr.errors import InputError
-from lassotdr.trace import check_range
+from lassotdr.trace import Trace, check_range
 
 Unit = Literal["counts", "db", "db10", "linear"]
 Axis = Literal["m", "km", "ft", "kft", "mi", "s", "ms", "us", "ns", "ps", "sample"]
@@ -58,3 +58,13 @@ class ReadOptions:
                 "".encode(self.encoding)
             except (LookupError, ValueError):
                 raise InputError(f"--encoding: {self.encoding!r} is not a known text encoding") from None
+
+    def override(self, trace: Trace) -> Trace:
+        """A trace that is complete in itself, with the parameters that the user gave instead of its own."""
+        return replace(
+            trace,
+            spacing_m=self.spacing_m or trace.spacing_m,
+            pulse_ns=self.pulse_width_ns or trace.pulse_ns,
+            group_index=self.group_index or trace.group_index,
+            backscatter_db=self.backscatter_db or trace.backscatter_db,
+        )

@@ -24,6 +24,7 @@ from lassotdr.trace import (
 
 NS_PER_TICK = 0.1  # times are one-way
 SPACING_PER_TICK = 10_000
+MISCOUNT = 0.01  # a block that lacks more of its samples is damaged
 UNIT_SCALE = 1000  # the scale factor at which one step of a sample is 0.001 dB
 # For "not measured", instruments write 0 or the extremes of the field.
 UNMEASURED_LOSS, LOWEST_REFLECTANCE = 0x7FFF, -100_000
@@ -135,8 +136,9 @@ def _read_levels(block: Block, notes: list[str]) -> NDArray[np.float64]:
         if 0 < total == len(parts[-1]):
             break  # a lone run that holds every sample, whatever the count of runs says
         count, scale = block.fields("IH")
-        if runs == 1 and count - 1 == block.remaining // 2:
-            count -= 1  # instruments that count fence posts
+        if runs == 1 and count * (1 - MISCOUNT) <= (held := block.remaining // 2) < count:
+            notes.append(f"The file announces {count:,} samples and holds {held:,}.")
+            count = held
         samples = np.frombuffer(block.take(2 * count), "<u2")
         if count and not scale:
             notes.append("The file's scale factor is 0: assumed 0.001 dB per step.")

@@ -8,7 +8,6 @@ from lassotdr.readers.decoding import guess_code_page
 
 MAP_NAME = b"Map\0"
 CHECKSUM_NAME = b"Cksum\0"
-CHECKSUM_BLOCK_BYTES = len(CHECKSUM_NAME) + 2
 STANDARD_BLOCKS = ("GenParams", "SupParams", "FxdParams", "KeyEvents", "DataPts")
 MAX_MAP_BYTES = 1 << 16
 
@@ -54,7 +53,7 @@ def read_blocks(data: bytes, encoding: str | None) -> dict[str, Block]:
     """The standard blocks that the file holds, each positioned at its first field."""
     named = data.startswith(MAP_NAME)
     map_size, entries = _read_map(data, named)
-    _check_complete(data, map_size + sum(size for _, size in entries))
+    _check_complete(data, map_size + sum(size for _, size in entries), named)
     blocks: dict[str, Block] = {}
     offset = map_size
     for name, size in entries:
@@ -83,8 +82,8 @@ def _read_map(data: bytes, named: bool) -> tuple[int, list[tuple[str, int]]]:
     return size, entries
 
 
-def _check_complete(data: bytes, expected: int) -> None:
+def _check_complete(data: bytes, expected: int, named: bool) -> None:
     """A file that lacks only its checksum, or that ends in one, has lost nothing."""
-    ends_in_checksum = data[-CHECKSUM_BLOCK_BYTES:].startswith(CHECKSUM_NAME)
-    if len(data) < expected - CHECKSUM_BLOCK_BYTES and not ends_in_checksum:
+    checksum_bytes = 2 + named * len(CHECKSUM_NAME)
+    if len(data) < expected - checksum_bytes and not data[-checksum_bytes:].startswith(CHECKSUM_NAME):
         raise InputError(f"the SOR file is truncated: it has {len(data):,} of {expected:,} bytes")

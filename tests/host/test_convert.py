@@ -1,0 +1,137 @@
+import binascii
+import json
+import os
+from dataclasses import replace
+
+import numpy as np
+import otdrparser
+import otdrs
+import pytest
+
+import lassotdr
+from lassotdr.trace import Exposure
+from lassotdr.writers.sor import trace_to_sor
+from lassotdr.writers.text import write_trace
+from sor_files import SAMPLES, sor_file
+
+FIELDS = ("spacing_m", "start_m", "pulse_ns", "group_index", "backscatter_db", "wavelength_nm")
+
+# As the first release wrote them. Every later one has to read them.
+FORMAT_1 = {
+    "csv": """# lassotdr trace format: 1
+# number of samples: 3
+# spacing (m): 2
+# pulse width (ns): 60
+# group index: 1.47
+# pulses per bin: 1000
+# dark counts per bin: 4.25
+# dead time in bins: 2.5
+# Cable: North
+distance_m,counts
+-2,90
+0,NaN
+2,70
+""",
+    "json": """{"lassotdr_trace": 1, "unit": "counts", "spacing_m": 2, "start_m": -2, "pulse_ns": 60,
+"group_index": 1.47, "backscatter_db": null, "wavelength_nm": null, "metadata": {"Cable": "North"},
+"exposure": {"pulses": 1000, "dark_counts": 4.25, "dead_bins": 2.5}, "instrument_events": [], "notes": [],
+"positions_m": [-2, 0, 2], "values": [90, null, 70]}""",
+}
+
+
+def assert_same_trace(copy, original):
+    assert np.array_equal(copy.values, original.values, equal_nan=True)
+    assert [getattr(copy, name) for name in FIELDS] == pytest.approx(
+        [getattr(original, name) for name in FIELDS]
+    )
+
+
+@pytest.mark.parametrize("suffix", FORMAT_1)
+def test_format_1_stays_readable(tmp_path, suffix):
+    (tmp_path / "old").write_text(FORMAT_1[suffix])
+    trace = lassotdr.read(tmp_path / "old")
+    assert_same_trace(trace, lassotdr.Trace(np.array([90, np.nan, 70]), "counts", 2, -2, 60, 1.47))
+    assert (trace.exposure.corrections, trace.metadata) == ((1000, 5, 1088), {"Cable": "North"})
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "sor"])
+def test_sor_survives_each_format(cli, tmp_path, suffix):
+    (tmp_path / "in.sor").write_bytes(
+        sor_file(front_panel=700, runs=[(1470, SAMPLES)], operator="Zoë".encode())
+    )
+    assert cli("convert", "in.sor", "-o", f"out.{suffix}").status == 0
+    copy, original = lassotdr.read(f"out.{suffix}"), lassotdr.read("in.sor")
+    assert_same_trace(copy, original)
+    assert original.metadata.items() <= copy.metadata.items()
+    assert suffix != "json" or copy.instrument_events == original.instrument_events
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json"])
+def test_an_acquisition_keeps_its_corrections(cli, make_trace, suffix):
+    exposure = Exposure.from_corrections(4_000_000_000, 11, 12_345)
+    write_trace(make_trace(exposure=exposure), "in.csv")
+    cli("convert", "in.csv", "-o", f"out.{suffix}")
+    assert lassotdr.read(f"out.{suffix}").exposure.corrections == (4_000_000_000, 11, 12_345)
+
+
+def test_metadata_stays_text(make_trace, tmp_path):
+    trace = replace(make_trace(metadata={"Comment": "a,=1+1;@x\n5,6", "Pulse": "7"}), pulse_ns=None)
+    write_trace(trace, tmp_path / "out.csv")
+    copy = lassotdr.read(tmp_path / "out.csv")
+    assert_same_trace(copy, trace)
+    assert copy.metadata["Comment"] == "a,'=1+1;'@x 5,6"
+
+
+def check_with_other_readers(path, trace, result, shift_db=0.0):
+    with open(path, "rb") as file:
+        parsed = otdrparser.parse2(file)
+    distances, levels = np.transpose(parsed["DataPts"]["data_points"])
+    assert np.abs(distances + trace.start_m - trace.positions_m).max() < 0.01 * trace.spacing_m
+    assert np.nanmax(np.abs(levels + shift_db - trace.levels_db)) <= 0.00051
+    assert parsed["FxdParams"]["pulse_width"] == trace.pulse_ns
+    assert parsed["FxdParams"]["index_of_refraction"] == trace.group_index
+
+    other = otdrs.parse_file(str(path))
+    (run,) = other.data_points.scale_factors
+    assert np.allclose(np.array(run.data) * run.scale_factor / -1e6, levels)
+    assert other.fixed_parameters.pulse_widths_used == [trace.pulse_ns]
+    tables = (parsed["KeyEvents"]["events"], [*other.key_events.key_events, other.key_events.last_key_event])
+    for ours, first, second in zip(result.events, *tables, strict=True):
+        assert first["distance_of_travel"] == pytest.approx(max(ours.position_m, 0), abs=0.02)
+        assert second.event_propogation_time / 10 == pytest.approx(first["time_of_travel"])
+        assert [first["splice_loss"], second.event_loss / 1000] == pytest.approx(
+            [ours.loss_db or 0] * 2, abs=6e-4
+        )
+        reflectances = [first["reflection_loss"], second.event_reflectance / 1000]
+        assert reflectances == pytest.approx([ours.reflectance_db or 0] * 2, abs=6e-4)
+        assert (second.event_code[1] == "E") == (ours.kind == "end")
+    assert parsed["KeyEvents"]["total_loss"] == pytest.approx(result.link.loss_db, abs=6e-4)
+
+
+def test_other_readers_get_our_samples_and_events(cli, link_csv, tmp_path):
+    run = cli("convert", link_csv, "-o", "out.sor")
+    trace = lassotdr.read(link_csv)
+    shift_db = np.ceil(np.nanmax(trace.levels_db))
+    assert f"lowered the trace by {shift_db:g} dB" in run.out
+    check_with_other_readers("out.sor", trace, lassotdr.analyze(trace), shift_db)
+    data = (tmp_path / "out.sor").read_bytes()
+    assert int.from_bytes(data[-2:], "little") == binascii.crc_hqx(data[:-2], 0xFFFF)
+
+
+@pytest.mark.parametrize("name", ["hewlett-01.sor", "viavi-74.sor", "optixs-02.sor"])
+def test_measured_files_with_other_readers(shared_traces, tmp_path, name):
+    trace = lassotdr.read(shared_traces / name)
+    result = lassotdr.analyze(trace)
+    (tmp_path / name).write_bytes(trace_to_sor(trace, result, []))
+    check_with_other_readers(tmp_path / name, trace, result)
+
+
+def test_a_folder(cli, tmp_path):
+    os.mkdir("in")
+    for name, data in (("a.sor", sor_file()), ("b.sor", b"Map\0"), ("c.sor", sor_file(1))):
+        (tmp_path / "in" / name).write_bytes(data)
+    run = cli("convert", "in", "--to", "json", "-o", "out")
+    assert (run.status, sorted(os.listdir("out"))) == (2, ["a.json", "c.json"])
+    assert len(json.loads((tmp_path / "out/c.json").read_text())["positions_m"]) == len(SAMPLES)
+    assert "is an input" in cli("convert", "in", "--to", "sor", "-o", "in").err
+    assert "--to" in cli("convert", "in/a.sor", "-o", "out.xls").err

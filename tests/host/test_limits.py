@@ -1,0 +1,84 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+from lassotdr import Event, Link, Result, Section
+from lassotdr.limits import COMMON_LIMITS, Limits, judge
+
+SOUND = Result(
+    engine="fixed",
+    samples=1000,
+    spacing_m=1.0,
+    events=(
+        Event(kind="start", position_m=0, reflectance_db=-20),
+        Event(kind="loss", position_m=100, loss_db=0.5),
+        Event(kind="gain", position_m=200, loss_db=-0.9),
+        Event(kind="reflection", position_m=300, loss_db=0.9, reflectance_db=-45),
+        Event(kind="end", position_m=900, reflectance_db=-14),
+    ),
+    sections=(
+        Section(start_m=0, end_m=900, attenuation_db_per_km=0.35, attenuation_uncertainty_db_per_km=0.02),
+    ),
+    link=Link(length_m=900, loss_db=2.0),
+)
+
+
+def test_values_at_the_limit_and_both_ends_pass():
+    assert judge(SOUND, COMMON_LIMITS).passed
+
+
+@pytest.mark.parametrize(
+    ("limit", "maximum", "position"),
+    [
+        ("splice_loss_db", 0.4, 100),
+        ("connector_loss_db", 0.4, 300),
+        ("reflectance_db", -50, 300),
+        ("attenuation_db_per_km", 0.3, 0),
+        ("link_loss_db", 1.9, None),
+    ],
+)
+def test_each_limit_fails_its_own_subject(limit, maximum, position):
+    (failure,) = judge(SOUND, Limits(**{limit: maximum})).failures
+    assert (failure.limit, failure.position_m) == (limit, position)
+
+
+def test_what_cannot_be_decided_is_not_marked_as_passed():
+    verdict = judge(SOUND, Limits(attenuation_db_per_km=0.34, reflectance_db=-40))
+    assert verdict.passed
+    assert verdict.status(SOUND.sections[0]) == verdict.status(replace(SOUND.events[3], saturated=True)) == ""
+    assert not judge(replace(SOUND, link=Link()), Limits(link_loss_db=9)).passed
+
+
+def test_flags_override_the_file_which_overrides_the_common_limits(cli, link_csv, tmp_path):
+    (tmp_path / "l.toml").write_text("[limits]\nsplice_loss_db = 1\nlink_loss_db = 1\n", "utf-8-sig")
+    assert cli("analyze", link_csv).status == 0
+    assert cli("analyze", link_csv, "--limits", "l.toml").status == 1
+    run = cli("analyze", link_csv, "--json", "--check", "--limits", "l.toml", "--max-link-loss-db", 5)
+    assert run.status == 0
+    assert list(json.loads(run.out)["verdict"]["limits"].values()) == [1, 1, -40, 0.4, 5]
+
+
+def test_the_filter_hides_no_failure(cli, link_csv):
+    run = cli("analyze", link_csv, "--json", "--min-loss-db", 5, "--max-splice-loss-db", 0.5)
+    losses = [event["position_m"] for event in json.loads(run.out)["events"] if event["kind"] == "loss"]
+    assert (run.status, losses) == (1, [pytest.approx(600, abs=6)])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("splice = 1", "'splice' is not a limit"),
+        ("splice_loss_db = '1'", "must be a number"),
+        ("splice_loss_db = nan", "must be a number"),
+        ("splice_loss_db = 0,5", "line 1"),
+        ("reflectance_db = 40", "did you mean -40"),
+        ("", "sets no limit"),
+    ],
+)
+def test_bad_limits(cli, link_csv, tmp_path, text, message):
+    (tmp_path / "l.toml").write_text(text)
+    run = cli("analyze", link_csv, "--limits", "l.toml")
+    assert run.status == 2
+    assert run.err.startswith("lassotdr: l.toml: ")
+    assert message in run.err
