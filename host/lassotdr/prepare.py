@@ -58,7 +58,7 @@ def prepare(trace: Trace, capacity: int, stop: int | None = None) -> Prepared:
         "pulse_ns": trace.pulse_ns,
         "backscatter_db": trace.backscatter_db,
         "level_offset_db": offset_db,
-        "counts": trace.unit == "counts",
+        "counts": _has_whole_counts(trace),
     }
     return Prepared(levels, weights, setup, factor, warnings)
 

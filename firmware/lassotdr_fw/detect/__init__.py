@@ -12,6 +12,7 @@ from .stretch import Stretch
 from .table import DEFAULT_BACKSCATTER_DB, Table
 
 MIN_SAMPLES = 12
+LEAST_COUNTS_DB = 2.0  # 2.5 photons a bin; below, empty bins flatten the logarithm
 NO_FIBRE = "no usable fibre: "
 
 
@@ -37,12 +38,14 @@ def analyze(engine: Engine, setup: dict) -> dict:
     if not result["pulse_m"]:
         result["pulse_m"] = _estimate_pulse(engine, front_panel, spacing_m, warnings)
 
-    profile = Profile(engine, front_panel, result["pulse_m"] / spacing_m, spacing_m)
+    counts = bool(setup.get("counts"))
+    dark_db = LEAST_COUNTS_DB - (setup.get("level_offset_db") or 0.0) if counts else -1.0
+    profile = Profile(engine, front_panel, result["pulse_m"] / spacing_m, spacing_m, dark_db)
     walk = Walk(profile)
     if walk.is_cut_short:
         warnings.append("the analysis stops after %d reflections; the fibre may go on" % MAX_FEATURES)
     sites, lines, result["bic_path"] = _analyze_stretches(profile, walk.sites)
-    extent = Extent(profile, sites, lines, bool(setup.get("counts")))
+    extent = Extent(profile, sites, lines, counts)
     count = extent.count
     if not count:
         warnings.append(NO_FIBRE + "no backscatter follows the launch; check the connection and the range")
@@ -88,8 +91,8 @@ def _analyze_stretches(
         stretch.analyze()
         sites += stretch.sites[1:]
         lines += stretch.lines
-        if features[i].start - features[i - 1].stop > longest:
-            longest, path = features[i].start - features[i - 1].stop, stretch.path
+        if stretch.filter and features[i].start - features[i - 1].stop > longest:
+            longest, path = features[i].start - features[i - 1].stop, stretch.filter.report()
     return sites, lines, path
 
 

@@ -4,7 +4,7 @@ from math import exp, sqrt
 
 from ..engine import FIT_ONE, LEVEL_ONE, SLOPE_ONE
 from .features import Site
-from .lines import Junction, Line, probe
+from .lines import STEP_CHI2, WANDER_DB, Junction, Line, line_from, probe
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,8 +30,7 @@ def centre_steps(stretch: "Stretch") -> None:
     """Move each step to its likeliest position, and each bend to where its lines cross."""
     sites, lines, width = stretch.sites, stretch.lines, stretch.width
     for i in range(1, len(lines)):
-        junction = stretch.junction(i)
-        middle = _middle(stretch, i, junction)
+        middle = _middle(stretch, i, stretch.junctions[i - 1])
         if sites[i - 1].stop + width <= middle <= sites[i + 1].start - width:
             sites[i] = site_around(middle, width)
 
@@ -39,8 +38,7 @@ def centre_steps(stretch: "Stretch") -> None:
 def trace_steps(stretch: "Stretch") -> None:
     """Give each step its final position and extent."""
     sites, lines, width = stretch.sites, stretch.lines, stretch.width
-    junctions = [stretch.junction(i) for i in range(1, len(lines))]
-    for i, junction in enumerate(junctions, 1):
+    for i, junction in enumerate(stretch.junctions, 1):
         left, right = lines[i - 1], lines[i]
         middle = _middle(stretch, i, junction)
         if not sites[i - 1].stop + width <= middle <= sites[i + 1].start - width:
@@ -66,7 +64,7 @@ def _middle(stretch: "Stretch", index: int, junction: Junction) -> int:
     start, stop = stretch.sites[index - 1].stop, stretch.sites[index + 1].start
     if junction.is_bent:
         crossing = middle - int(junction.step / (right.slope - left.slope))
-        if not junction.is_step or (left.centre < crossing < right.centre and junction.step**2 < 0.0016):
+        if not junction.is_step or _is_bend_at(stretch, left, right, middle, crossing):
             return crossing
         # Lines that are not parallel have a midline only near the step.
         start, stop = max(start, middle - 2 * stretch.width), min(stop, middle + 2 * stretch.width)
@@ -77,6 +75,17 @@ def _middle(stretch: "Stretch", index: int, junction: Junction) -> int:
         return middle
     sign = 1 if junction.step < 0 else -1
     return stretch.engine.split(start, stop, int(level * FIT_ONE), int(junction.slope * SLOPE_ONE), sign)
+
+
+def _is_bend_at(stretch: "Stretch", left: Line, right: Line, middle: int, crossing: int) -> bool:
+    """Whether a step is only a bend out of place: the samples up to the crossing then fit the far line."""
+    if not left.start < crossing < right.stop:
+        return False
+    start, stop = min(middle, crossing), max(middle, crossing)
+    between = line_from(start, stop, stretch.engine.moments([(start, stop)])[0], stretch.unit_noise)
+    near, far = (left, right) if crossing < middle else (right, left)
+    loss = (between.level - far.at(between.centre)) ** 2 - (between.level - near.at(between.centre)) ** 2
+    return loss < STEP_CHI2 * (1 / between.weight + WANDER_DB**2)
 
 
 def _clear_edge(stretch: "Stretch", left: Line, right: Line, middle: int, step: float, noise: float) -> Site:

@@ -2,10 +2,9 @@
 
 from math import sqrt
 
-from ..engine import LEVEL_ONE
 from .features import CLIFF_DB, Site
 from .lines import Line
-from .profile import Profile
+from .profile import NO_FLOOR_DB, Profile
 
 MAX_DB_PER_KM = 15  # receiver tails are steeper, and no fibre is
 MIN_DB_PER_KM = 0.15
@@ -13,7 +12,6 @@ SHORT_FALL_DB = 0.5  # a short link lies wholly on the launch's tail, which may 
 DEAD_ZONE_M = 400  # after a deep loss the fibre has to resume within this, or within
 DEAD_ZONE_WIDTHS = 25
 CLEARANCE_DB = 2.0  # over the peaks of an analogue receiver's noise, in which its tails and drift hide
-ROUGH_FLOOR_DB = 3.0
 
 
 class Extent:
@@ -24,30 +22,51 @@ class Extent:
 
     def __init__(self, profile: Profile, sites: "list[Site]", lines: "list[Line]", counts: bool) -> None:
         self.profile = profile
-        self.floor = -CLEARANCE_DB if counts else _noise_peaks(profile)
+        self.floor = NO_FLOOR_DB if counts else profile.noise_peaks()
         self.count = 0
         self.doubtful: Line | None = None
         dead_zone = max(DEAD_ZONE_WIDTHS * profile.width, profile.samples(DEAD_ZONE_M))
         resumed = -1  # the first line like fibre after the last accepted one
         for i, line in enumerate(lines):
             after = sites[i + 1]
+            last = lines[self.count - 1] if self.count else None
+            if last and i == self.count and self._is_lossy_section(last, sites[i], line):
+                self.count += 1
+                continue
             if not self._runs_like_fibre(line, after):
                 continue
-            if not self.count:
-                accepted = self._proves_itself(line, after) or (after.is_open and self._is_quiet(line))
+            resumed = resumed if resumed >= self.count else i
+            gap = lines[resumed].start - (last.stop if last else sites[0].start)
+            # A tail passes through every slope, but not for longer than it took to get there.
+            lasts = line.stop - lines[resumed].start > gap
+            if not last:
+                accepted = (lasts or after.drop > CLIFF_DB) and self._proves_itself(line, after)
+                accepted = accepted or (lasts and after.is_open and self._is_quiet(line))
+            elif (
+                last.at(last.stop) + profile.slope * (line.start - last.stop) - line.at(line.start) < CLIFF_DB
+            ):
+                accepted = lasts or after.drop > CLIFF_DB
+            elif gap > dead_zone:
+                break
             else:
-                last = lines[self.count - 1]
-                resumed = resumed if resumed >= self.count else i
-                gap = lines[resumed].start - last.stop
-                drop = last.at(last.stop) + profile.slope * (line.start - last.stop) - line.at(line.start)
-                if drop < CLIFF_DB:
-                    accepted = line.stop - line.start > gap or after.drop > CLIFF_DB or _attenuates(line)
-                elif gap > dead_zone:
-                    break
-                else:
-                    accepted = line.stop - lines[resumed].start > gap and self._proves_itself(line, after)
+                accepted = lasts and self._proves_itself(line, after)
             if accepted:
                 self.count, self.doubtful = i + 1, None
+        # A line that shows no slope and runs on into the floor is the floor already.
+        while 1 < self.count < len(lines) and not _attenuates(lines[self.count - 1]):
+            at = sites[self.count].start
+            if (
+                sites[self.count].is_feature
+                or lines[self.count - 1].at(at) - lines[self.count].at(at) > SHORT_FALL_DB
+            ):
+                break
+            self.count -= 1
+
+    def _is_lossy_section(self, last: Line, site: Site, line: Line) -> bool:
+        """Whether the fibre runs on into a steeper line, without anything that could have ended it."""
+        steepest = -MAX_DB_PER_KM * self.profile.spacing_m / 1000
+        joins = not site.is_feature and abs(last.at(site.start) - line.at(site.start)) < SHORT_FALL_DB
+        return joins and steepest < line.own_slope < self.profile.slope and line.at(line.stop) > self.floor
 
     def _runs_like_fibre(self, line: Line, after: Site) -> bool:
         profile = self.profile
@@ -61,7 +80,7 @@ class Extent:
         doubt = 3 * sqrt(line.own_variance + profile.slope_variance)
         km = profile.spacing_m / 1000
         steepest = max(min(4 * profile.slope, -km), -MAX_DB_PER_KM * km)
-        return steepest - doubt < line.own_slope < profile.slope / 4 + doubt
+        return steepest - doubt < line.own_slope < max(profile.slope + doubt, profile.slope / 3)
 
     def _proves_itself(self, line: Line, after: Site) -> bool:
         """Whether a line is surely no tail or noise floor: it has a fibre's slope, or a loss ends it."""
@@ -80,18 +99,6 @@ class Extent:
         """Whether a line that fills the trace is well measured, and not level as dark counts are."""
         least = MIN_DB_PER_KM * self.profile.spacing_m / 1000
         return line.own_slope + least < 2 * sqrt(line.own_variance) and line.weight > 1e4
-
-
-def _noise_peaks(profile: Profile) -> float:
-    """The level that the noise floor reaches, if the trace ends in one."""
-    peaks = []
-    for block in profile.blocks[::-1]:
-        if block.highest - block.lowest > ROUGH_FLOOR_DB * LEVEL_ONE:
-            peaks.append(block.highest / LEVEL_ONE)
-        elif block.highest > block.lowest or len(peaks) > 12:
-            break
-    # The first of them hold the end's own peak and tail.
-    return sorted(peaks)[len(peaks) // 3] if len(peaks) > 2 else -CLEARANCE_DB
 
 
 def _attenuates(line: Line) -> bool:

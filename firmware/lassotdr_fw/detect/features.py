@@ -6,7 +6,7 @@ These cut the trace into stretches, on which the ℓ1 filter then looks for step
 from math import sqrt
 
 from ..engine import LEVEL_ONE, Block
-from .lines import Line, line_from, probe, scatter, summit
+from .lines import SLOPE_DOUBT, Line, line_from, probe, scatter, summit
 from .profile import NOISE_LIMIT_DB, Profile
 
 RISE_SIGMAS = 5.6  # of the noise; a difference of two means has √2 of it
@@ -79,7 +79,7 @@ class Walk:
                 break
             start = max(at - 8 * self.width, sites[-1].stop - self.width // 2)
             before = self._fit(start, max(at - self.width, position))
-            before.expect(profile.slope, profile.slope_variance + (profile.slope / 4) ** 2)
+            before.expect(profile.slope, profile.slope_variance + (SLOPE_DOUBT * profile.slope) ** 2)
             noise = self.noise
             site = self._reflection(at, before) if is_rise else self._cliff(at, before)
             if not site:
@@ -120,7 +120,11 @@ class Walk:
             if index <= first + 1:
                 self.noise = min(self.noise, self.noise_bound)
             if self.noise > NOISE_LIMIT_DB:
-                return max(profile.starts[index], position), None
+                # What looks like noise is events, if the trace has yet to fall.
+                later = [mean for mean, _ in profile.measured[index + 1 : index + 4]]
+                if not later or self.level - max(later[-2:]) < 2 * CLIFF_DB:
+                    return max(profile.starts[index], position), None
+                self.noise = NOISE_LIMIT_DB / 2
             whole = start == profile.starts[index]
             edge = self._edge_in(profile.blocks[index] if whole else self._survey(start, stop))
             while edge:
@@ -165,7 +169,11 @@ class Walk:
         base = before.at(at)
         around = max(top_at - width // 2, at)
         body = max(self._fit(at, at + width).level, self._fit(around, around + width).level)
-        if body - base < PEAK_SIGMAS * noise:
+        # Fading makes a mean over one width noisier than the roughness tells.
+        colour = min(
+            self.profile.long_run_gain(self.profile.index(at), len(self.profile.blocks)) / sqrt(width), 1.3
+        )
+        if body - base < PEAK_SIGMAS * noise * colour:
             return None
         if top - body < 3 * noise * sqrt(width):
             top = body  # the highest sample is only the luckiest

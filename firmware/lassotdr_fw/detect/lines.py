@@ -9,6 +9,7 @@ from ..engine import FIT_ONE, LEVEL_ONE, SLOPE_ONE, Engine, Moments, Probe
 
 NEPERS_PER_DB = log(10) / 5  # of received power, per one-way dB
 WANDER_DB = 0.004  # real fibre departs from a line by this much, however long one averages
+SLOPE_DOUBT = 0.25  # fibres of one link differ by about this share of their attenuation
 STEEP_CHI2 = 18  # what a slope has to gain to break free of the fibre's typical one
 BEND_CHI2 = 16  # what a change of slope has to gain
 GAINER_CHI2 = 4  # gainers are rarer than losses, and have to gain this much more
@@ -49,6 +50,17 @@ class Line:
     def at(self, position: float) -> float:
         return self.level + self.slope * (position - self.centre)
 
+    def misfit(self, right: "Line") -> float:
+        """The χ² that is lost when this line and the next are made one."""
+        run = right.centre - self.centre
+        between = run * run / (1 / self.weight + 1 / right.weight)
+        across = (right.level - self.level) / run
+        return (
+            self.spread * right.spread * (self.own_slope - right.own_slope) ** 2
+            + between * self.spread * (self.own_slope - across) ** 2
+            + between * right.spread * (right.own_slope - across) ** 2
+        ) / (self.spread + right.spread + between)
+
     def joined(self, right: "Line") -> "Line":
         weight = self.weight + right.weight
         share = right.weight / weight
@@ -85,9 +97,10 @@ def scatter(sums: Moments) -> float:
 
 
 class Junction:
-    """What happens between two lines at a position: a step, a bend, both or neither."""
+    """What happens between two lines: a step, a bend, both or neither."""
 
-    def __init__(self, left: Line, right: Line, position: float) -> None:
+    def __init__(self, left: Line, right: Line) -> None:
+        position = (left.stop + right.start) / 2
         before, after = position - left.centre, right.centre - position
         run, rise = before + after, right.level - left.level
         levels = 1 / left.weight + 1 / right.weight + 2 * WANDER_DB * WANDER_DB

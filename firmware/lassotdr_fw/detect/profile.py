@@ -9,11 +9,14 @@ LIKE_LEVEL_DB = 1.5  # blocks this close in level have about the same noise
 LONG_LAG = 3  # widths
 SMOOTH_RATIO = 1.9  # noise correlated over one width gives 1.36, and over two 2.2
 FEW_WIDTHS = 200
-CROWDED_WIDTHS = 60
+LONG_PULSE_M = 200
 HARMLESS_DB = 0.03  # smaller noise makes no event, however far it is correlated
 DEFAULT_DB_PER_KM = 0.3
 DEFAULT_DOUBT_DB_PER_KM = 0.5
+LEAST_DB_PER_KM = 0.01
 NO_SIGNAL_DB = 9.0
+ROUGH_FLOOR_DB = 3.0
+NO_FLOOR_DB = -9.0
 
 _NOISE_PER_ROUGHNESS = 0.5117 / ROUGHNESS_GAIN / LEVEL_ONE  # sqrt(π / 12)
 
@@ -22,14 +25,22 @@ class Profile:
     """Block summaries of the trace from `start` on, finer where a short link leaves most of it empty.
 
     `width` is the length over which the instrument smears an event: the pulse, or more where the
-    noise shows a slower receiver. "Noise" is the deviation of a mean over one width.
+    noise shows a slower receiver. "Noise" is the deviation of a mean over one width. Blocks under
+    `dark_db` hold no signal, however quiet they are.
     """
 
     def __init__(
-        self, engine: Engine, start: int, pulse: float, spacing_m: float, widen: bool = True
+        self,
+        engine: Engine,
+        start: int,
+        pulse: float,
+        spacing_m: float,
+        dark_db: float = -1.0,
+        widen: bool = True,
     ) -> None:
         self.engine = engine
         self.spacing_m = spacing_m
+        self.dark = dark_db * LEVEL_ONE
         self.width = min(max(int(pulse + 0.5), 2), MAX_LAG)
         self.starts: list[int] = []
         self.blocks: list[Block] = []
@@ -82,6 +93,17 @@ class Profile:
         most = 2.0 if self.starts[last] - self.starts[0] > FEW_WIDTHS * self.width else 1.4
         return min(max(ratio, 1.0), most) ** 1.25 * self.width**0.5
 
+    def noise_peaks(self) -> float:
+        """The level that the noise floor reaches, if the trace ends in one."""
+        peaks = []
+        for block in self.blocks[::-1]:
+            if block.highest - block.lowest > ROUGH_FLOOR_DB * LEVEL_ONE:
+                peaks.append(block.highest / LEVEL_ONE)
+            elif block.highest > block.lowest or len(peaks) > 12:
+                break
+        # The earliest of them hold the end's own peak and tail.
+        return sorted(peaks)[len(peaks) // 3] if len(peaks) > 2 else NO_FLOOR_DB
+
     def _survey(self, start: int) -> None:
         engine, width, stop = self.engine, self.width, self.engine.length
         size = max((stop - start) // BLOCKS + 1, 4 * width)
@@ -98,12 +120,12 @@ class Profile:
             (
                 block.mean / LEVEL_ONE,
                 block.roughness * _NOISE_PER_ROUGHNESS + 1e-4
-                if block.roughness >= 0 and block.lowest < block.highest
+                if block.roughness >= 0 and block.lowest < block.highest and block.mean > self.dark
                 else NO_SIGNAL_DB,
             )
             for block in blocks
         ]
-        if width >= 8 and (lit - 1) * size < CROWDED_WIDTHS * width:
+        if width >= 8 and width * self.spacing_m > LONG_PULSE_M and (lit - 1) * size < FEW_WIDTHS * width:
             self._bound_noise(parts)
         lag = min(LONG_LAG * width, MAX_LAG)
         scale = (lag / width) ** 0.5
@@ -114,14 +136,13 @@ class Profile:
         ]
 
     def _bound_noise(self, parts: "list[tuple[int, int, int]]") -> None:
-        """Where every block holds an event, a short lag sees past them, and limits what noise can be."""
-        lag = max(self.width // 8, 2)
-        # What noise correlated over the whole width would give, twice for a margin.
-        scale = 2 * (3 * self.width / lag) ** 0.5 * _NOISE_PER_ROUGHNESS
-        for i, roughness in enumerate(self._roughness(parts, lag)):
+        """A long pulse puts an event into every block, but averages out fading: trust a shorter lag."""
+        for i, roughness in enumerate(self._roughness(parts, self.width // 4)):
             mean, noise = self.measured[i]
-            if noise < NO_SIGNAL_DB and roughness > 0:
-                self.measured[i] = (mean, min(noise, roughness * scale))
+            if noise < NOISE_LIMIT_DB or (
+                noise < NO_SIGNAL_DB and 0 < roughness * _NOISE_PER_ROUGHNESS < 0.2
+            ):
+                self.measured[i] = (mean, min(noise, max(roughness, 1) * _NOISE_PER_ROUGHNESS))
 
     def _roughness(self, parts: "list[tuple[int, int, int]]", lag: int) -> "list[int]":
         survey = self.engine.survey
@@ -154,7 +175,8 @@ class Profile:
         default = 1 / (DEFAULT_DOUBT_DB_PER_KM * km) ** 2
         precision = precision if len(slopes) > 3 else 0.0
         variance = 1 / (precision + default)
-        return (found * precision - DEFAULT_DB_PER_KM * km * default) * variance, variance
+        slope = (found * precision - DEFAULT_DB_PER_KM * km * default) * variance
+        return min(slope, -LEAST_DB_PER_KM * km), variance
 
 
 def _lit_blocks(blocks: "list[Block]") -> int:

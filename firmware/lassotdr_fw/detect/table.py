@@ -58,7 +58,7 @@ class Table:
 
     def _inner_site(self, site: Site, left: Line, right: Line) -> bool:
         """Add the site's event, if it is one. True if a new section starts there."""
-        junction = Junction(left, right, (site.start + site.stop) / 2)
+        junction = Junction(left, right)
         loss, deviation = -junction.step, sqrt(junction.variance)
         reflects = self._reflects(site) is not None
         kind = "reflection" if reflects else "loss" if loss > 0 else "gain"
