@@ -49,6 +49,7 @@ def read_array(samples: ArrayLike, options: ReadOptions) -> Trace:
         raise InputError(f"a trace is an array of one or two dimensions, not of shape {array.shape}")
     with np.errstate(all="ignore"):
         table = np.atleast_2d(np.ma.filled(array.astype(np.float64), np.nan))
+        table = np.where(np.isfinite(table), table, np.nan)
     if table.shape[0] > table.shape[1]:
         table = table.T
     check_length(table.shape[1] if table.size else 0)

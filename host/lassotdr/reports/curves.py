@@ -20,6 +20,7 @@ KIND_COLOURS = {
     "end": "#475569",
 }
 TRACE_COLOUR, FIT_COLOUR, FAIL_COLOUR = "#6aa3d8", "#0f2f57", "#c81e1e"
+PIN_COLOUR = "#8a8a8a"  # no blue, which would pass for a peak
 LABEL_WIDTH, LABEL_HEIGHT = 0.026, 0.06  # as shares of the axes
 PAST_END = 0.08  # of the fibre's length: how much of the noise beyond it is shown at first
 

@@ -85,7 +85,7 @@ def _chart(outcome: Analysed, trace: Trace, points: int) -> Json:
         ],
         "instrumentEvents": [event.position_m for event in trace.instrument_events],
         "bicPath": result.to_dict().get("bic_path", []),
-        "colours": {"trace": curves.TRACE_COLOUR, "fit": curves.FIT_COLOUR},
+        "colours": {"trace": curves.TRACE_COLOUR, "fit": curves.FIT_COLOUR, "pin": curves.PIN_COLOUR},
     }
 
 

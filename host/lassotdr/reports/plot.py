@@ -70,7 +70,7 @@ def _draw_trace(axes: "Axes", outcome: Analysed, trace: Trace) -> None:
             fontweight="bold",
             zorder=30 - row,
             bbox={"boxstyle": "circle,pad=0.25", "facecolor": colour, "edgecolor": "none"},
-            arrowprops={"arrowstyle": "-", "color": colour, "linewidth": 0.8},
+            arrowprops={"arrowstyle": "-", "color": curves.PIN_COLOUR, "linewidth": 0.9, "linestyle": ":"},
         )
     axes.set(xlim=(left / 1000, right / 1000), ylim=level_range)
     axes.set(xlabel="Distance (km)", ylabel="Level (dB, one-way)")

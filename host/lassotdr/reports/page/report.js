@@ -56,7 +56,7 @@ function traceSeries(data, levels) {
   return data.instrumentEvents.length ? [...series, instrument] : series;
 }
 
-function eventLabel(event, index) {
+function eventLabel(event, index, pinColour) {
   return {
     text: `<b>${index + 1}</b>`,
     x: event.position,
@@ -65,7 +65,7 @@ function eventLabel(event, index) {
     ay: -20 - 19 * event.row,
     arrowhead: 0,
     arrowwidth: 1,
-    arrowcolor: event.colour,
+    arrowcolor: pinColour,
     standoff: 2,
     bgcolor: event.colour,
     borderpad: 1,
@@ -90,7 +90,7 @@ function drawTrace(article, data) {
   const xaxis = axis("Distance (m)", { range: [...data.distances] });
   const yaxis = axis("Level (dB)", { range: [...data.heights] });
   const yaxis2 = { overlaying: "y", range: [0, 1], fixedrange: true, visible: false };
-  const annotations = data.events.map(eventLabel);
+  const annotations = data.events.map((event, index) => eventLabel(event, index, data.colours.pin));
   Plotly.newPlot(chart, traceSeries(data, levels), layout(xaxis, yaxis, { yaxis2, annotations }), CONFIG);
 
   function show(number) {
