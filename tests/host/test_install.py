@@ -34,7 +34,7 @@ def from_git(folder):
 
 @pytest.mark.parametrize("source", [from_wheel, from_git])
 def test_base_install(source, tmp_path):
-    programs = tmp_path / "venv" / "bin"
+    programs = tmp_path / ".venv" / "bin"
     run(find_uv_bin(), "venv", "--python", sys.executable, programs.parent)
     run(find_uv_bin(), "pip", "install", "--python", programs / "python", source(tmp_path))
     # Nothing but the new environment is on the PATH: no compiler and no FPGA tools.
