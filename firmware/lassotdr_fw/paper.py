@@ -6,8 +6,8 @@ from .ols import Refit
 
 _WEIGHT = 256  # any common weight gives the same fit; this one makes the integer λ grid fine
 _PAPER_PULSE_SAMPLES = 6  # the paper's resolution, for a trace that names no pulse width
-_FIRST_GRID = Grid(ratio=230, patience=8)  # 22 values per decade
-_SECOND_GRID = Grid(ratio=181, patience=4)
+FIRST_GRID = Grid(ratio=230, patience=8)  # 22 values per decade
+SECOND_GRID = Grid(ratio=128, patience=3)  # penalties spread these paths over many more decades
 
 
 def analyze(engine: Engine, setup: dict) -> dict:
@@ -34,7 +34,7 @@ def analyze(engine: Engine, setup: dict) -> dict:
         return result
 
     stages = AdaptiveFilter(engine, 0, length, count)
-    positions = [position for position, _ in stages.adaptive(stages.lasso(_FIRST_GRID), _SECOND_GRID)]
+    positions = [position for position, _ in stages.adaptive(stages.lasso(FIRST_GRID), SECOND_GRID)]
     if stages.cut_short:
         result["warnings"].append(
             "the LASSO path ended early for lack of table room: small steps may be missing"

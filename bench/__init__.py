@@ -1,0 +1,1 @@
+"""Speed and detection, measured beside the peers. `make bench` runs it."""

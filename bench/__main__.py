@@ -1,0 +1,71 @@
+"""Prints the tables of docs/performance.md, and draws its figure."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+import lassotdr
+
+from . import comparison, cycles, esp32, links, scaling
+from .methods import timed
+
+PARTS = ("cycles", "esp32", "startup", "scaling", "peers")
+
+
+def show(title: str, rows: list[list[str]]) -> None:
+    head, *body = rows
+    lines = ["| " + " | ".join(row) + " |" for row in (head, ["---"] * len(head), *body)]
+    print(f"\n## {title}\n", *lines, sep="\n", flush=True)
+
+
+def startup(trace: lassotdr.Trace) -> list[list[str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "link.csv")
+        rows = np.c_[np.arange(len(trace.values)) * trace.spacing_m, trace.values]
+        np.savetxt(path, rows, "%g", ",", header=f"distance_m,{trace.unit}", comments="")
+        command = [
+            Path(sys.executable).with_name("lassotdr"),
+            "analyze",
+            "--pulse-width-ns",
+            str(trace.pulse_ns),
+            path,
+        ]
+        times = [timed(lambda: subprocess.run(command, capture_output=True, check=True))[0] for _ in range(7)]
+    return [["Command", "Median of 7"], ["`lassotdr analyze`", f"{median(times):.2f} s"]]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
+    parser.add_argument("--only", choices=PARTS, nargs="+", default=PARTS)
+    parser.add_argument("--trace", help="profile this file instead of a simulated link at 3,000 counts")
+    parser.add_argument("--pulse-width-ns", type=float, default=60, help="of that file, if it names none")
+    parser.add_argument("--links", type=int, default=20, help="per acquisition time")
+    parser.add_argument("--slow-links", type=int, default=2, help="the same for LARS, celer and rtl")
+    parser.add_argument("--figure", type=Path, default=Path("build/comparison.png"))
+    args = parser.parse_args()
+    trace = lassotdr.read(args.trace) if args.trace else links.acquire(0, 150).trace
+    trace = replace(trace, pulse_ns=trace.pulse_ns or args.pulse_width_ns)
+
+    tables = {
+        "cycles": cycles.table,
+        "esp32": esp32.table,
+        "startup": startup,
+        "scaling": lambda _: scaling.table(),
+    }
+    for part, table in tables.items():
+        if part in args.only:
+            show(part, table(trace))
+    if "peers" in args.only:
+        runs = comparison.measure(args.links, args.slow_links)
+        for count in sorted({args.slow_links, args.links} - {0}):
+            show(f"peers, {count} links per acquisition time", comparison.table(runs, count))
+        comparison.draw(runs, args.figure)
+
+
+main()
