@@ -45,6 +45,8 @@ def analyze(engine: Engine, setup: dict) -> dict:
     if walk.is_cut_short:
         warnings.append("the analysis stops after %d reflections; the fibre may go on" % MAX_FEATURES)
     sites, lines, result["bic_path"] = _analyze_stretches(profile, walk.sites)
+    if profile.revise_slope(lines):
+        sites, lines, result["bic_path"] = _analyze_stretches(profile, walk.sites)
     extent = Extent(profile, sites, lines, counts)
     count = extent.count
     if not count:

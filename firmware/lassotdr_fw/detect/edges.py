@@ -71,7 +71,7 @@ def _middle(stretch: "Stretch", index: int, junction: Junction) -> int:
         level = (left.at(middle) + right.at(middle)) / 2 + junction.slope * (start - middle)
     else:
         level = _midline(left, right, junction, start)
-    if stop - start < 2 or not 0 <= level < 64:
+    if stop - start < 2 or not 0 <= level < 64 or abs(junction.slope) * (stop - start) > 128:
         return middle
     sign = 1 if junction.step < 0 else -1
     return stretch.engine.split(start, stop, int(level * FIT_ONE), int(junction.slope * SLOPE_ONE), sign)

@@ -42,9 +42,7 @@ class Extent:
             if not last:
                 accepted = (lasts or after.drop > CLIFF_DB) and self._proves_itself(line, after)
                 accepted = accepted or (lasts and after.is_open and self._is_quiet(line))
-            elif (
-                last.at(last.stop) + profile.slope * (line.start - last.stop) - line.at(line.start) < CLIFF_DB
-            ):
+            elif not self._is_deep_loss(last, line, after):
                 accepted = lasts or after.drop > CLIFF_DB
             elif gap > dead_zone:
                 break
@@ -61,6 +59,12 @@ class Extent:
             ):
                 break
             self.count -= 1
+
+    def _is_deep_loss(self, last: Line, line: Line, after: Site) -> bool:
+        drop = last.at(last.stop) + self.profile.slope * (line.start - last.stop) - line.at(line.start)
+        # Close to the noise, even a break cannot fall far.
+        fades = after.is_open and after.stop < self.profile.engine.length
+        return drop > (CLIFF_DB / 2 if fades else CLIFF_DB)
 
     def _is_lossy_section(self, last: Line, site: Site, line: Line) -> bool:
         """Whether the fibre runs on into a steeper line, without anything that could have ended it."""
@@ -80,7 +84,9 @@ class Extent:
         doubt = 3 * sqrt(line.own_variance + profile.slope_variance)
         km = profile.spacing_m / 1000
         steepest = max(min(4 * profile.slope, -km), -MAX_DB_PER_KM * km)
-        return steepest - doubt < line.own_slope < max(profile.slope + doubt, profile.slope / 3)
+        flattest = max(profile.slope + doubt, profile.slope / 3, -MIN_DB_PER_KM * km)
+        # Dark counts are level too, but they never fall off a cliff.
+        return steepest - doubt < line.own_slope and (line.own_slope < flattest or after.drop > CLIFF_DB)
 
     def _proves_itself(self, line: Line, after: Site) -> bool:
         """Whether a line is surely no tail or noise floor: it has a fibre's slope, or a loss ends it."""

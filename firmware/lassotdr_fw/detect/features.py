@@ -7,7 +7,7 @@ from math import sqrt
 
 from ..engine import LEVEL_ONE, Block
 from .lines import SLOPE_DOUBT, Line, line_from, probe, scatter, summit
-from .profile import NOISE_LIMIT_DB, Profile
+from .profile import NO_SIGNAL_DB, NOISE_LIMIT_DB, Profile
 
 RISE_SIGMAS = 5.6  # of the noise; a difference of two means has √2 of it
 PEAK_SIGMAS = 5.0
@@ -64,7 +64,7 @@ class Walk:
         self.width = profile.width
         self.ceiling = max([block.highest for block in profile.blocks]) / LEVEL_ONE
         self.level = 0.0  # of the fibre where the walk stands
-        self.noise = self.noise_bound = 0.0
+        self.noise = self.noise_bound = NO_SIGNAL_DB
         self.is_cut_short = False
         self.sites = [self._launch()]
         self._walk()
@@ -109,7 +109,7 @@ class Walk:
     def _next_edge(self, position: int) -> "tuple[int, bool | None]":
         """The first sharp rise (True) or fall (False) from a position on, or where the signal stops."""
         profile, width = self.profile, self.width
-        first = profile.index(position)
+        first, settled = profile.index(position), profile.index(self.sites[-1].stop)
         for index in range(first, len(profile.blocks)):
             start, stop = max(profile.starts[index], position + width), profile.starts[index + 1]
             if index > first + 1 and profile.blocks[index - 1].count:
@@ -117,7 +117,7 @@ class Walk:
             if start >= stop or not profile.blocks[index].count:
                 continue
             self.noise = profile.noise(index, self.level)
-            if index <= first + 1:
+            if index <= settled + 1:
                 self.noise = min(self.noise, self.noise_bound)
             if self.noise > NOISE_LIMIT_DB:
                 # What looks like noise is events, if the trace has yet to fall.

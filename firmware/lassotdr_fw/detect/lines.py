@@ -134,7 +134,9 @@ class Junction:
 
 def probe(engine: Engine, start: int, stop: int, level: float, slope: float = 0.0) -> Probe:
     """Compare a range with the line that is `level` at `start`."""
-    level = min(max(level, 0.0), 63.99)
+    # Wild lines of a wild trace must stay within what the engine accepts.
+    level, steepest = min(max(level, 0.0), 64.0), 128 / max(stop - start, 1)
+    slope = min(max(slope, -steepest), steepest)
     return engine.probe(start, stop, int(level * FIT_ONE), int(slope * SLOPE_ONE))
 
 
@@ -155,3 +157,13 @@ def power_ratio(level: float) -> float:
 def median(values: "list[float]") -> float:
     ordered = sorted(values)
     return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+def weighted_median(pairs: "list[tuple[float, float]]") -> float:
+    """Of (value, weight) pairs; 0 if there are none."""
+    rest = sum([weight for _, weight in pairs]) / 2
+    for value, weight in sorted(pairs):
+        rest -= weight
+        if rest <= 0:
+            return value
+    return 0.0

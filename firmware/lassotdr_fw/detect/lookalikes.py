@@ -1,4 +1,4 @@
-"""What passes a step test and is no fault: a change of slope, a receiver's tail, a slow edge, a faint peak."""
+"""What passes for a step and is none: another slope, a receiver's tail, a slow edge, a faint peak."""
 
 from math import log, sqrt
 
@@ -25,22 +25,27 @@ def false_stairs(stretch: "Stretch") -> "tuple[int, int] | None":
     best, found = 0.0, None
     for first in range(len(steps)):
         ramp = lines[first]
-        merit = _tilt_chi2(ramp)
+        merit = _tilt_chi2(ramp, typical)
         for last in range(first + 1, len(lines)):
             step, line = steps[last - 1], lines[last]
             if abs(step) > MAX_STAIR_DB or merit < -40:
                 break
-            merit += STAIR_CHI2 + _tilt_chi2(line) - ramp.misfit(line)
+            merit += STAIR_CHI2 + _tilt_chi2(line, typical) - ramp.misfit(line)
             ramp = ramp.joined(line)
-            cost = SLOPE_CHI2 + SLOPE_RATIO_CHI2 * log(1 + abs(ramp.own_slope / typical - 1))
+            cost = _slope_chi2(ramp, typical)
             if merit - cost > best:
                 best, found = merit - cost, (first, last)
     return found
 
 
-def _tilt_chi2(line: Line) -> float:
-    """What it costs to take a line for fibre of its own."""
-    return min(line.oddness, STEEP_CHI2)
+def _slope_chi2(line: Line, typical: float) -> float:
+    """What it costs to give a line a slope of its own."""
+    return SLOPE_CHI2 + SLOPE_RATIO_CHI2 * log(1 + abs(line.own_slope / typical - 1))
+
+
+def _tilt_chi2(line: Line, typical: float) -> float:
+    """What a line's slope costs as it stands."""
+    return line.oddness if line.oddness < STEEP_CHI2 else _slope_chi2(line, typical)
 
 
 def is_part_of_event(stretch: "Stretch", index: int) -> bool:

@@ -1,7 +1,7 @@
 """The trace at a glance: level and noise block by block, the typical slope and the response width."""
 
 from ..engine import LEVEL_ONE, MAX_LAG, ROUGHNESS_GAIN, Block, Engine
-from .lines import WANDER_DB, median
+from .lines import WANDER_DB, Line, median, weighted_median
 
 BLOCKS = 56
 NOISE_LIMIT_DB = 0.6  # of a mean over one width; beyond it the signal is lost
@@ -16,6 +16,7 @@ DEFAULT_DOUBT_DB_PER_KM = 0.5
 LEAST_DB_PER_KM = 0.01
 NO_SIGNAL_DB = 9.0
 ROUGH_FLOOR_DB = 3.0
+BRIGHT_DB = 10
 NO_FLOOR_DB = -9.0
 
 _NOISE_PER_ROUGHNESS = 0.5117 / ROUGHNESS_GAIN / LEVEL_ONE  # sqrt(π / 12)
@@ -93,6 +94,19 @@ class Profile:
         most = 2.0 if self.starts[last] - self.starts[0] > FEW_WIDTHS * self.width else 1.4
         return min(max(ratio, 1.0), most) ** 1.25 * self.width**0.5
 
+    def revise_slope(self, lines: "list[Line]") -> bool:
+        """Where most blocks hold a fault, the slope between blocks is too steep. True if it was."""
+        top = max([line.level for line in lines] + [0.0])
+        bright = [line for line in lines if line.level > top - BRIGHT_DB]
+        if len(bright) < 4:
+            return False
+        slope = weighted_median([(line.own_slope, line.own_variance**-0.5) for line in bright])
+        variance = 1.6 / sum([1 / line.own_variance for line in bright])
+        if not 0 > slope + 3 * variance**0.5 or slope - 2 * variance**0.5 < self.slope * 0.6:
+            return False
+        self.slope, self.slope_variance = slope, variance
+        return True
+
     def noise_peaks(self) -> float:
         """The level that the noise floor reaches, if the trace ends in one."""
         peaks = []
@@ -158,19 +172,15 @@ class Profile:
         """The weighted median of the slopes between blocks, and its variance."""
         starts, measured = self.starts, self.measured
         slopes = []
-        precision = total = 0.0
+        precision = 0.0
         for i in self._quiet_blocks():
             if i and measured[i - 1][1] < NOISE_LIMIT_DB:
                 run = (starts[i + 1] - starts[i - 1]) / 2
                 noise = measured[i][1] + measured[i - 1][1] + WANDER_DB
                 slopes.append(((measured[i][0] - measured[i - 1][0]) / run, run / noise))
-                total += run / noise
+
                 precision += run**3 / (self.width * noise * noise)
-        found = 0.0
-        for found, weight in sorted(slopes):  # noqa: B007
-            total -= 2 * weight
-            if total <= 0:
-                break
+        found = weighted_median(slopes)
         km = self.spacing_m / 1000
         default = 1 / (DEFAULT_DOUBT_DB_PER_KM * km) ** 2
         precision = precision if len(slopes) > 3 else 0.0
