@@ -68,7 +68,7 @@ class BatchQueue(wiring.Component):
     sink: In(stream.Signature(BATCH))  # type: ignore[valid-type]
     source: Out(stream.Signature(BATCH))  # type: ignore[valid-type]
 
-    def __init__(self, address_bits: int = 4) -> None:
+    def __init__(self, address_bits: int = 3) -> None:
         super().__init__()
         self.written = CountCrossing(address_bits + 1, "counter", "sync")
         self.taken = CountCrossing(address_bits + 1, "sync", "counter")
