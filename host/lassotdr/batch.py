@@ -2,7 +2,7 @@
 
 import os
 import signal
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
@@ -68,6 +68,17 @@ def expand_folders(paths: Sequence[str]) -> list[str]:
     return [file for path in paths for file in (os.path.isdir(path) and find_traces(path)) or [path]]
 
 
+def refuse_to_replace_traces(outputs: Iterable[str | None]) -> None:
+    """With `--csv *.csv`, the shell makes the first measurement the name of the table."""
+    for path in filter(None, outputs):
+        if os.path.isfile(path) and not is_event_table(Path(path)):
+            try:
+                read_file(path, ReadOptions())
+            except InputError:
+                continue
+            raise InputError(f"{path} holds a trace and will not be overwritten: choose another name")
+
+
 def short_names(files: Sequence[str]) -> list[str]:
     """A name for each file's outputs: its stem, or as much of its path as tells it from the others."""
     stems = ["stdin" if file == STANDARD_INPUT else Path(file).stem for file in files]
@@ -96,13 +107,24 @@ def map_in_order(
         return
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
-    # Ctrl-C reaches the workers too. They finish the file in hand, and the parent reports it once.
-    pool = ProcessPoolExecutor(
-        min(processes, len(items)), initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
-    )
+    pool = ProcessPoolExecutor(min(processes, len(items)), initializer=_prepare_worker)
     try:
         yield from pool.map(work, items)
     except BrokenProcessPool:
         raise InputError("a worker process was killed, perhaps for lack of memory: try --jobs 1") from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _prepare_worker() -> None:
+    """Leave Ctrl-C to the parent, which reports it once, and do not outlive a parent that is killed."""
+    from multiprocessing import parent_process
+    from threading import Thread
+
+    def exit_with_parent() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    Thread(target=exit_with_parent, daemon=True).start()

@@ -142,6 +142,7 @@ def test_a_trace_without_fibre_gets_every_output_and_fails_limits(cli, link_csv)
         ("--csv link.csv", "is an input"),
         ("--report ./symbolic.csv", "is an input"),
         ("--csv hard.csv", "is an input"),
+        ("--csv other.csv", "holds a trace"),
         ("--csv out --report out", "two outputs"),
         ("--csv absent/out.csv", "no folder absent"),
         ("--report .", "is a folder"),
@@ -154,6 +155,7 @@ def test_a_trace_without_fibre_gets_every_output_and_fails_limits(cli, link_csv)
 def test_mistakes_are_refused_before_any_work(cli, link_csv, flags, message):
     os.symlink(link_csv, "symbolic.csv")
     os.link(link_csv, "hard.csv")
+    shutil.copy(link_csv, "other.csv")
     before = link_csv.read_bytes()
     run = cli("analyze", "link.csv", *flags.split())
     assert (run.status, run.out, link_csv.read_bytes()) == (2, "", before)

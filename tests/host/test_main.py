@@ -102,6 +102,16 @@ def test_ctrl_c_during_a_batch(link_csv, tmp_path):
     assert os.listdir(tmp_path) == ["link.csv"]
 
 
+def test_workers_do_not_outlive_a_killed_command(link_csv):
+    process = subprocess.Popen(
+        [*COMMAND, "analyze", "--json", "-j", "2", *[link_csv] * 500], stdout=subprocess.PIPE
+    )
+    process.stdout.readline()
+    process.kill()
+    rest, _ = process.communicate(timeout=60)  # the pipe stays open while any worker lives
+    assert len(rest.splitlines()) < 499
+
+
 def test_progress_bar_on_a_terminal_only(folder):
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))

@@ -16,7 +16,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from lassotdr.batch import Job, describe_failure, expand_folders, short_names
+from lassotdr.batch import Job, describe_failure, expand_folders, refuse_to_replace_traces, short_names
 from lassotdr.cli import BAD_INPUT, LIMIT_BROKEN, OK
 from lassotdr.cli.console import complain
 from lassotdr.cli.many import add_jobs_argument, run_all
@@ -80,6 +80,7 @@ def run(args: argparse.Namespace) -> int:
     plots = _plot_paths(args.plot, files)
     outputs = [path for path in (args.csv, args.report, *plots) if path is not None]
     check_outputs(outputs, [*files, *filter(None, [args.limits])])
+    refuse_to_replace_traces([args.csv, args.report])
 
     # Files that were named get their tables; those found in a folder get a line in the summary.
     tabled = set() if args.json else set(args.files if len(files) > 1 else files)

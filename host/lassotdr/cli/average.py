@@ -12,7 +12,7 @@ exit status: 0 averaged, 1 a limit was broken, 2 bad input or usage
 import argparse
 import json
 
-from lassotdr.batch import Job
+from lassotdr.batch import Job, refuse_to_replace_traces
 from lassotdr.bidirectional import Direction, average
 from lassotdr.cli import LIMIT_BROKEN, OK
 from lassotdr.cli.options import add_table_arguments, add_trace_arguments, make_job, make_limits, non_negative
@@ -41,6 +41,7 @@ def run(args: argparse.Namespace) -> int:
     job, limits = make_job(args), make_limits(args)
     if args.csv is not None:
         check_outputs([args.csv], filter(None, [args.forward, args.reverse, args.limits]))
+        refuse_to_replace_traces([args.csv])
     result = average(_load(args.forward, job), _load(args.reverse, job), args.span_m)
     outcome = conclude(args.forward, result, limits, args.min_loss_db)
     if args.csv is not None:

@@ -27,6 +27,7 @@ PAST_END_M = 500.0  # recorded beyond the fibre's end
 PLAIN_FIBRE_DB_PER_KM = 0.2
 LARGEST_FAULT_DB = 100.0
 MOST_COUNTS = 1e9
+MOST_PULSE_BINS = 4096
 
 
 def fault(text: str) -> Fault:
@@ -131,6 +132,8 @@ def _acquisition(args: argparse.Namespace, link: Link) -> Acquisition:
         dark_counts=args.dark_counts,
         coherent_noise_db=args.coherent_noise_db,
     )
+    if acquisition.pulse_m > MOST_PULSE_BINS * args.spacing_m:
+        raise InputError(f"the pulse may span up to {MOST_PULSE_BINS} bins: raise --spacing-m")
     bins = math.ceil(min((link.length_m + max(PAST_END_M, 5 * acquisition.pulse_m)) / args.spacing_m, 1e15))
     check_length(bins)
     return replace(acquisition, bins=bins)

@@ -15,6 +15,8 @@ def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath] = ()) ->
     sources = {_identity(path) for path in inputs}
     seen = set()
     for output in outputs:
+        if output == "-":
+            raise InputError("this output needs the name of a file, not -")
         path, identity = Path(output), _identity(output)
         if identity in sources:
             raise InputError(f"{path} is an input and will not be overwritten: choose another name")
@@ -23,6 +25,8 @@ def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath] = ()) ->
         seen.add(identity)
         if os.path.isdir(path):
             raise InputError(f"cannot write {path}: it is a folder")
+        if os.path.exists(path) and not os.access(path, os.W_OK):
+            raise InputError(f"cannot write {path}: it is read-only")
         if not os.path.isdir(path.parent):
             raise InputError(f"cannot write {path}: there is no folder {path.parent}")
 
