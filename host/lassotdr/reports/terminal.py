@@ -76,7 +76,8 @@ def format_notes(notes: Iterable[str]) -> str:
 
 
 def _format(table: tables.Table) -> str:
-    return format_table(table.header, table.rows, table.left)
+    # In ASCII, the columns stay aligned on any terminal.
+    return format_table([name.replace("±", "+/-") for name in table.header], table.rows, table.left)
 
 
 def _in_line(facts: dict[str, str]) -> str:
