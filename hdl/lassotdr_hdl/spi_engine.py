@@ -5,8 +5,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
 from lassotdr_hdl import registers
-from lassotdr_hdl.bus import OFFSET_BITS
 from lassotdr_hdl.clocks import ENGINE_CLOCK_HZ
+from lassotdr_hdl.engine import Engine
 from lassotdr_hdl.spi.bridge import COUNTER_PORTS, Bridge
 from lassotdr_hdl.spi.frames import FrameDecoder
 from lassotdr_hdl.spi.slave import SPI_PINS, SpiSlave
@@ -26,8 +26,6 @@ class SpiEngine(wiring.Component):
         clock_hz: int = ENGINE_CLOCK_HZ,
         counter: bool = False,
     ) -> None:
-        if capacity >= 1 << OFFSET_BITS:
-            raise ValueError(f"SPI addresses fewer than {1 << OFFSET_BITS} samples, not {capacity}")
         if not 0 < clock_hz < 1 << 32:
             raise ValueError(f"clock_hz must be a positive 32-bit number, not {clock_hz}")
         self.engine = self.make_engine(capacity, max_active)
@@ -45,8 +43,6 @@ class SpiEngine(wiring.Component):
 
     def make_engine(self, capacity: int, max_active: int) -> wiring.Component:
         """Tests of the link put a simpler engine here."""
-        from lassotdr_hdl.engine import Engine
-
         return Engine(capacity, max_active)
 
     def elaborate(self, platform: object) -> Module:

@@ -8,6 +8,7 @@ import os
 import shlex
 import shutil
 import subprocess
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -55,6 +56,8 @@ def build(design: Design, recipe: Recipe) -> Path:
     text = design.text if isinstance(design, Verilog) else rtlil.convert(design, emit_src=False)
 
     def compile_into(folder: Path) -> None:
+        if sys.stderr.isatty():
+            print("Compiling the gateware's simulator; later runs will reuse it.", file=sys.stderr)
         runtime = [_runtime_object(part) for part in ("verilated", "verilated_threads", *recipe.runtime)]
         work = folder / "work"
         work.mkdir()

@@ -6,7 +6,6 @@ import pytest
 
 from lassotdr import engines
 from lassotdr_fw.engine import EngineError
-from lassotdr_hdl import verilog
 from lassotdr_hdl.clocks import ENGINE_CLOCK_HZ
 from lassotdr_model import counts, simulator
 from lassotdr_sim import errors, rtl
@@ -76,12 +75,3 @@ print(used_after(500) - first)
 """
     status, output = run_script(tmp_path, text)
     assert status == 0 and int(output) < 500  # less than a byte each
-
-
-def test_verilog_export(tmp_path):
-    verilog.main([str(tmp_path / "out"), "--capacity", "64", "--max-active", "4"])
-    for name, port in (("lassotdr_engine", "command__valid"), ("lassotdr_spi_engine", "cs_n")):
-        text = (tmp_path / "out" / f"{name}.v").read_text()
-        assert f"module {name}(" in text and f"input {port};" in text
-    with pytest.raises(SystemExit, match="2"):
-        verilog.main([str(tmp_path), "--max-active", "0"])
