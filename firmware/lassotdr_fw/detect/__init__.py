@@ -5,9 +5,10 @@ from math import ceil
 from ..engine import Engine
 from . import pulse
 from .extent import Extent
-from .features import MAX_FEATURES, Site, Walk
+from .features import MAX_FEATURES, Walk
 from .lines import Line
 from .profile import Profile
+from .sites import Site
 from .stretch import Stretch
 from .table import DEFAULT_BACKSCATTER_DB, Table
 
@@ -41,6 +42,7 @@ def analyze(engine: Engine, setup: dict) -> dict:
     counts = bool(setup.get("counts"))
     dark_db = LEAST_COUNTS_DB - (setup.get("level_offset_db") or 0.0) if counts else -1.0
     profile = Profile(engine, front_panel, result["pulse_m"] / spacing_m, spacing_m, dark_db)
+    profile.widen()
     walk = Walk(profile)
     if walk.is_cut_short:
         warnings.append("the analysis stops after %d reflections; the fibre may go on" % MAX_FEATURES)
@@ -54,7 +56,7 @@ def analyze(engine: Engine, setup: dict) -> dict:
         return result
 
     table = Table(setup, result["pulse_m"], sites[: count + 1], lines[:count])
-    _close(table, sites[count], lines[count - 1 : count + 1], engine.length, warnings)
+    _close(table, extent, warnings)
     if extent.doubtful:
         reach_m = table.metres(extent.doubtful.stop)
         warnings.append(
@@ -98,13 +100,19 @@ def _analyze_stretches(
     return sites, lines, path
 
 
-def _close(table: Table, site: Site, around: "list[Line]", length: int, warnings: "list[str]") -> None:
+def _close(table: Table, extent: Extent, warnings: "list[str]") -> None:
     """Add the end, unless the fibre outruns the trace."""
-    if site.is_open and site.stop >= length:
+    site = extent.sites[extent.count]
+    if site.is_open and site.stop >= extent.profile.engine.length:
         warnings.append("the fibre goes on beyond the trace: length, loss and ORL cover only what was seen")
-        return
-    drops = len(around) > 1 and around[0].at(site.start) - around[1].at(site.stop) > 1
-    faded = not (site.is_feature or drops)
-    table.add_end(site, faded)
-    if faded:
+    elif not extent.is_faded():
+        table.add_end(site, False)
+    elif echo := extent.last_echo():
+        table.add_end(echo, False)
+        fade_m = table.metres(site.position)
+        warnings.append(
+            "the trace fades at %.0f m: the end is a reflection beyond, the loss is up to there" % fade_m
+        )
+    else:
+        table.add_end(site, True)
         warnings.append("the trace fades into noise: the fibre may be longer than its end shows")

@@ -21,8 +21,8 @@ def weigh(profile: Profile, masked: int, start: int, stop: int, last_block: int)
     These weights make the filter's gradient equally noisy everywhere, so one λ suits the whole stretch.
     """
     first, last = profile.index(start), profile.index(stop - 1)
-    bounds = [start] + profile.starts[first + 1 : last + 1] + [stop]
-    levels = [mean for mean, _ in profile.measured[first : last + 1]]
+    bounds = [start] + list(profile.starts[first + 1 : last + 1]) + [stop]
+    levels = profile.means[first : last + 1]
     for i, sums in zip((0, -1), profile.engine.moments([(start, bounds[1]), (bounds[-2], stop)])):
         if sums.count:
             levels[i] = sums.y / sums.w / LEVEL_ONE
@@ -30,7 +30,7 @@ def weigh(profile: Profile, masked: int, start: int, stop: int, last_block: int)
     gain = 0.0
     for i, level in enumerate(levels):
         if i % 4 == 0:
-            gain = profile.long_run_gain(first + i + 2, last_block)
+            gain = profile.colour(first + i + 2, last_block) * sqrt(profile.width)
         deviations.append(gain * max(profile.noise(first + i, level), WANDER_DB / 2))
     unit = MAX_WEIGHT * min(deviations)
     weights = [(bounds[i], bounds[i + 1], int(unit / d) or 1) for i, d in enumerate(deviations)]
@@ -47,7 +47,7 @@ def find(
     if count < 2 * width + 4:
         return [], None
     # A short stretch cannot hold the filter's slope in place, so the fibre before it helps out.
-    anchor = max(min(start, stop - stop // ANCHOR_SHARE), profile.starts[0])
+    anchor = max(min(start, stop - stop // ANCHOR_SHARE), profile.start)
     search = AdaptiveFilter(profile.engine, anchor, stop, count + start - anchor)
     floor = int(LAMBDA_FLOOR * unit_noise * LEVEL_ONE * sqrt(width))
     steps = search.lasso(Grid(FIRST_RATIO, MAX_STEPS, MAX_STEPS, floor))

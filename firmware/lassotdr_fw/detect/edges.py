@@ -1,10 +1,11 @@
 """Where exactly a step lies, and how far its edge reaches."""
 
+from array import array
 from math import exp, sqrt
 
 from ..engine import FIT_ONE, LEVEL_ONE, SLOPE_ONE
-from .features import Site
 from .lines import STEP_CHI2, WANDER_DB, Junction, Line, line_from, probe
+from .sites import Site
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -105,7 +106,9 @@ def _clear_edge(stretch: "Stretch", left: Line, right: Line, middle: int, step: 
             onset = _foot_of_bump(stretch, left, onset, 3 * (middle - onset), max(4 * noise, margin))
     start = max(min(site.start, onset - (middle - onset) // 4), left.start)
     stop = min(max(site.stop, arrival + (arrival - middle) // 2), right.stop)
-    return Site(min(site.position, onset + 0.5), start, stop)
+    site = Site(min(site.position, onset + 0.5), start, stop)
+    site.drop = -step
+    return site
 
 
 def _foot_of_bump(stretch: "Stretch", left: Line, onset: int, reach: int, margin: float) -> int:
@@ -129,7 +132,7 @@ def _faint_edge(stretch: "Stretch", index: int, middle: int, junction: Junction,
         return site_around(middle, width)
     chances = _chances(stretch, index, start, stop, junction, variance)
     total = sum(chances)
-    mean = sum([offset * chance for offset, chance in enumerate(chances)]) / total
+    mean = sum(offset * chance for offset, chance in enumerate(chances)) / total
     centre, held = mean, total
     if len(chances) > span:
         # Where many spans hold nearly everything, the pull picks the one around the mean.
@@ -148,24 +151,29 @@ def _faint_edge(stretch: "Stretch", index: int, middle: int, junction: Junction,
 
 def _chances(
     stretch: "Stretch", index: int, start: int, stop: int, junction: Junction, variance: float
-) -> "list[float]":
+) -> "array[float]":
     """The relative chance of the step after each sample but the last.
 
     A neighbour too faint to be found may offset either line, so both offsets are integrated out.
     """
     line = _midline(stretch.lines[index - 1], stretch.lines[index], junction, start) * LEVEL_ONE
     slope, half = junction.slope * LEVEL_ONE, junction.step * LEVEL_ONE / 2
-    residuals = [level - line - slope * k for k, level in enumerate(stretch.engine.samples(start, stop))]
+    values = array("f", stretch.engine.samples(start, stop))
+    for k in range(len(values)):
+        values[k] -= line + slope * k
     left_count = variance / HIDDEN_STEP_DB**2
-    right_count = left_count + len(residuals)
-    left, right, straight = 0.0, sum(residuals) - half * len(residuals), 0.0
-    evidences = []
-    for residual in residuals[:-1]:
+    right_count = left_count + len(values)
+    left, right, straight = 0.0, sum(values) - half * len(values), 0.0
+    values = values[:-1]
+    # One array holds residuals, then evidence, then chances: a board has little memory.
+    for k, residual in enumerate(values):
         left += residual + half
         right -= residual - half
         straight -= 4 * half * residual
         left_count += 1
         right_count -= 1
-        evidences.append(straight + left * left / left_count + right * right / right_count)
-    best, scale = max(evidences), 0.5 / variance / LEVEL_ONE**2
-    return [exp((evidence - best) * scale) for evidence in evidences]
+        values[k] = straight + left * left / left_count + right * right / right_count
+    best, scale = max(values), 0.5 / variance / LEVEL_ONE**2
+    for k, evidence in enumerate(values):
+        values[k] = exp((evidence - best) * scale)
+    return values

@@ -2,13 +2,16 @@
 
 from math import sqrt
 
-from .features import CLIFF_DB, Site
-from .lines import Line
-from .profile import NO_FLOOR_DB, Profile
+from ..engine import LEVEL_ONE
+from .lines import Line, median, probe
+from .profile import DEFAULT_DB_PER_KM, DEFAULT_DOUBT_DB_PER_KM, NO_FLOOR_DB, Profile
+from .sites import CLIFF_DB, Peak, Site
 
 MAX_DB_PER_KM = 15  # receiver tails are steeper, and no fibre is
+LOSSY_DB_PER_KM = 1
 MIN_DB_PER_KM = 0.15
 SHORT_FALL_DB = 0.5  # a short link lies wholly on the launch's tail, which may tilt it by this much
+TILT_DB = 0.1  # and any line may be tilted by about this much
 DEAD_ZONE_M = 400  # after a deep loss the fibre has to resume within this, or within
 DEAD_ZONE_WIDTHS = 25
 CLEARANCE_DB = 2.0  # over the peaks of an analogue receiver's noise, in which its tails and drift hide
@@ -22,89 +25,124 @@ class Extent:
 
     def __init__(self, profile: Profile, sites: "list[Site]", lines: "list[Line]", counts: bool) -> None:
         self.profile = profile
+        self.sites = sites
+        self.lines = lines
         self.floor = NO_FLOOR_DB if counts else profile.noise_peaks()
+        self.dead_zone = max(DEAD_ZONE_WIDTHS * profile.width, profile.samples(DEAD_ZONE_M))
         self.count = 0
         self.doubtful: Line | None = None
-        dead_zone = max(DEAD_ZONE_WIDTHS * profile.width, profile.samples(DEAD_ZONE_M))
+        self.slope, self.slope_variance = profile.slope, profile.slope_variance
         resumed = -1  # the first line like fibre after the last accepted one
         for i, line in enumerate(lines):
-            after = sites[i + 1]
-            last = lines[self.count - 1] if self.count else None
-            if last and i == self.count and self._is_lossy_section(last, sites[i], line):
+            if i and i == self.count and self._is_lossy_section(i):
                 self.count += 1
-                continue
-            if not self._runs_like_fibre(line, after):
-                continue
-            resumed = resumed if resumed >= self.count else i
-            gap = lines[resumed].start - (last.stop if last else sites[0].start)
-            # A tail passes through every slope, but not for longer than it took to get there.
-            lasts = line.stop - lines[resumed].start > gap
-            if not last:
-                accepted = (lasts or after.drop > CLIFF_DB) and self._proves_itself(line, after)
-                accepted = accepted or (lasts and after.is_open and self._is_quiet(line))
-            elif not self._is_deep_loss(last, line, after):
-                accepted = lasts or after.drop > CLIFF_DB
-            elif gap > dead_zone:
-                break
-            else:
-                accepted = lasts and self._proves_itself(line, after)
-            if accepted:
-                self.count, self.doubtful = i + 1, None
+            elif self._runs_like_fibre(i):
+                resumed = resumed if resumed >= self.count else i
+                gap = lines[resumed].start - (lines[self.count - 1].stop if self.count else profile.start)
+                if self._is_fibre(i, gap, line.stop - lines[resumed].start):
+                    self._accept(i)
         # A line that shows no slope and runs on into the floor is the floor already.
-        while 1 < self.count < len(lines) and not _attenuates(lines[self.count - 1]):
-            at = sites[self.count].start
-            if (
-                sites[self.count].is_feature
-                or lines[self.count - 1].at(at) - lines[self.count].at(at) > SHORT_FALL_DB
-            ):
-                break
+        while 1 < self.count < len(lines) and not _attenuates(lines[self.count - 1]) and self.is_faded():
             self.count -= 1
 
-    def _is_deep_loss(self, last: Line, line: Line, after: Site) -> bool:
-        drop = last.at(last.stop) + self.profile.slope * (line.start - last.stop) - line.at(line.start)
+    def is_faded(self) -> bool:
+        """Whether the fibre only sinks into the noise, without a reflection or a loss."""
+        return not self.sites[self.count].is_feature and self._step(self.count) < 2 * SHORT_FALL_DB
+
+    def last_echo(self) -> "Site | None":
+        """A reflection that stands out of the noise after the backscatter has faded."""
+        profile, last = self.profile, self.lines[self.count - 1]
+        blocks = profile.blocks[profile.index(last.stop) :]
+        tops = [block.highest / LEVEL_ONE for block in blocks]
+        top = max(tops)
+        index = len(profile.blocks) - len(blocks) + tops.index(top)
+        start, stop = max(profile.starts[index] - 2 * profile.width, last.stop), profile.starts[index + 1]
+        noise = max(
+            median(tops),
+            median([block.highest for block in profile.blocks[max(index - 3, 0) : index + 1]]) / LEVEL_ONE,
+        )
+        if top < noise + CLIFF_DB or start >= stop:
+            return None
+        top_at = probe(profile.engine, start, stop, 0.0).highest_at
+        onset = max(probe(profile.engine, start, max(top_at, start), noise).last_below + 1, start)
+        return Site(onset, onset, stop, Peak(top, max(top - last.at(onset), CLIFF_DB), 0.0, False))
+
+    def _is_fibre(self, index: int, gap: int, length: int) -> bool:
+        """`gap` is the dead zone before the line, and `length` the fibre-like run that it completes."""
+        line, after = self.lines[index], self.sites[index + 1]
+        drop_after = self._drop_after(index)
+        has_slope = _attenuates(line) and line.own_variance < self.slope**2
+        # A tail passes through every slope, but not for longer than it took to get there.
+        if length <= gap and drop_after < CLIFF_DB:
+            return False
+        is_last = after.is_open and after.stop == self.profile.engine.length
+        if not self.count:
+            return has_slope or drop_after > CLIFF_DB / 2 or (is_last and self._may_attenuate(line))
+        last = self.lines[self.count - 1]
+        drop = last.at(last.stop) + self.slope * (line.start - last.stop) - line.at(line.start)
         # Close to the noise, even a break cannot fall far.
-        fades = after.is_open and after.stop < self.profile.engine.length
-        return drop > (CLIFF_DB / 2 if fades else CLIFF_DB)
-
-    def _is_lossy_section(self, last: Line, site: Site, line: Line) -> bool:
-        """Whether the fibre runs on into a steeper line, without anything that could have ended it."""
-        steepest = -MAX_DB_PER_KM * self.profile.spacing_m / 1000
-        joins = not site.is_feature and abs(last.at(site.start) - line.at(site.start)) < SHORT_FALL_DB
-        return joins and steepest < line.own_slope < self.profile.slope and line.at(line.stop) > self.floor
-
-    def _runs_like_fibre(self, line: Line, after: Site) -> bool:
-        profile = self.profile
-        if line.at(line.start) < self.floor - 1:
+        if drop < (CLIFF_DB / 2 if after.is_open and not is_last else CLIFF_DB):
+            if not self.sites[self.count].is_feature:
+                return True
+            return (
+                has_slope
+                or is_last
+                or length > self.dead_zone
+                or (after.is_feature and drop_after > CLIFF_DB)
+            )
+        has_slope = has_slope and line.own_slope > 2.5 * self.slope - 2 * sqrt(line.own_variance)
+        if gap > self.dead_zone or length <= gap or not (has_slope or after.drop > CLIFF_DB / 2):
             return False
-        if (
-            after.is_feature
-            and max(abs(line.own_slope), -profile.slope) * (line.stop - line.start) < SHORT_FALL_DB
-        ):
-            return True
-        doubt = 3 * sqrt(line.own_variance + profile.slope_variance)
-        km = profile.spacing_m / 1000
-        steepest = max(min(4 * profile.slope, -km), -MAX_DB_PER_KM * km)
-        flattest = max(profile.slope + doubt, profile.slope / 3, -MIN_DB_PER_KM * km)
-        # Dark counts are level too, but they never fall off a cliff.
-        return steepest - doubt < line.own_slope and (line.own_slope < flattest or after.drop > CLIFF_DB)
-
-    def _proves_itself(self, line: Line, after: Site) -> bool:
-        """Whether a line is surely no tail or noise floor: it has a fibre's slope, or a loss ends it."""
-        typical = self.profile.slope
-        has_slope = _attenuates(line) and line.own_variance < typical * typical
-        if self.count:
-            has_slope = has_slope and line.own_slope > 2.5 * typical - 2 * sqrt(line.own_variance)
-        if not (has_slope or after.drop > CLIFF_DB / 2):
-            return False
-        if self.count and line.at(line.start) < self.floor + CLEARANCE_DB:
+        if line.at(line.start) < self.floor + CLEARANCE_DB:
             self.doubtful = line if has_slope else self.doubtful
             return False
         return True
 
-    def _is_quiet(self, line: Line) -> bool:
-        """Whether a line that fills the trace is well measured, and not level as dark counts are."""
-        least = MIN_DB_PER_KM * self.profile.spacing_m / 1000
+    def _accept(self, index: int) -> None:
+        """From now on, the fibre found so far says what slope to expect: the profile's may be a tail's."""
+        self.count, self.doubtful = index + 1, None
+        precision = self.profile.per_sample(DEFAULT_DOUBT_DB_PER_KM) ** -2
+        total = -self.profile.per_sample(DEFAULT_DB_PER_KM) * precision
+        for line in self.lines[max(index - 8, 0) : index + 1]:
+            weight = 1 / (line.own_variance + (TILT_DB / (line.stop - line.start)) ** 2)
+            precision += weight
+            total += weight * line.own_slope
+        self.slope, self.slope_variance = min(total / precision, self.slope / 4), self.profile.slope_variance
+
+    def _runs_like_fibre(self, index: int) -> bool:
+        line, after, per_sample = self.lines[index], self.sites[index + 1], self.profile.per_sample
+        if line.at(line.start) < self.floor - 1:
+            return False
+        fall = max(abs(line.own_slope), -self.slope) * (line.stop - line.start)
+        if after.is_feature and fall < SHORT_FALL_DB:
+            return True
+        doubt = 3 * sqrt(line.own_variance + self.slope_variance)
+        steepest = max(min(4 * self.slope, -per_sample(LOSSY_DB_PER_KM)), -per_sample(MAX_DB_PER_KM))
+        flattest = max(self.slope + doubt, self.slope / 3, -per_sample(MIN_DB_PER_KM))
+        # Dark counts are level too, but they never fall off a cliff.
+        return steepest - doubt < line.own_slope and (line.own_slope < flattest or after.drop > CLIFF_DB)
+
+    def _is_lossy_section(self, index: int) -> bool:
+        """Whether the fibre runs on into a steeper line, without anything that could have ended it."""
+        line = self.lines[index]
+        joins = not self.sites[index].is_feature and abs(self._step(index)) < SHORT_FALL_DB
+        is_steep = -self.profile.per_sample(MAX_DB_PER_KM) < line.own_slope < 2 * self.slope
+        return joins and is_steep and line.at(line.stop) > self.floor
+
+    def _may_attenuate(self, line: Line) -> bool:
+        """Whether a line is well measured, and not provably as level as dark counts are."""
+        least = self.profile.per_sample(MIN_DB_PER_KM)
         return line.own_slope + least < 2 * sqrt(line.own_variance) and line.weight > 1e4
+
+    def _step(self, index: int) -> float:
+        """The loss between a line and the one before it; 0 past the last."""
+        at = self.sites[index].start
+        return self.lines[index - 1].at(at) - self.lines[index].at(at) if index < len(self.lines) else 0.0
+
+    def _drop_after(self, index: int) -> float:
+        line, after = self.lines[index], self.sites[index + 1]
+        level = self.profile.level_after(after.stop) if after.is_feature else None
+        return max(after.drop, self._step(index + 1), 0.0 if level is None else line.at(line.stop) - level)
 
 
 def _attenuates(line: Line) -> bool:

@@ -8,51 +8,20 @@ from math import sqrt
 from ..engine import LEVEL_ONE, Block
 from .lines import SLOPE_DOUBT, Line, line_from, probe, scatter, summit
 from .profile import NO_SIGNAL_DB, NOISE_LIMIT_DB, Profile
+from .sites import CLIFF_DB, Peak, Site
 
 RISE_SIGMAS = 5.6  # of the noise; a difference of two means has √2 of it
 PEAK_SIGMAS = 5.0
+CLEAR_SIGMAS = 8
 MIN_RISE_DB = 0.1
 FALL_SIGMAS = 7.0
 MIN_FALL_DB = 0.8  # within one width
-CLIFF_DB = 3.0  # a loss from which on the fibre has to prove that it continues
 STRONG_PEAK_DB = 1.5  # from here on, a peak may be widened by a saturated receiver
 RECOVERY_M = 30  # and by about this much
 SETTLED_DB = 0.03  # what is left of a tail within a window, for it to be over
 NEARLY_SETTLED_DB = 0.3  # or, if the next event cuts it short
-MEMORY_M = 100
+MEMORY_M = 100  # a tail after features this close stems from all of them
 MAX_FEATURES = 100
-
-
-class Peak:
-    """A reflection: its `top` level, how far that is over the backscatter and its noise."""
-
-    def __init__(self, top: float, height: float, sigmas: float, saturated: bool) -> None:
-        self.top = top
-        self.height = height
-        self.sigmas = sigmas
-        self.saturated = saturated
-
-
-class Site:
-    """Where something happens. It begins at `position`, and [start, stop) is kept out of line fits."""
-
-    def __init__(self, position: float, start: int, stop: int, peak: "Peak | None" = None) -> None:
-        self.position = position
-        self.start = start
-        self.stop = stop
-        self.peak = peak
-        self.drop = 0.0  # across a feature, roughly
-        self.level_before = 0.0  # of the light that the receiver still remembers
-        self.is_launch = False
-        self.is_located = True
-        self.is_feature = False  # found by the walk: it stands without a test
-        self.is_open = False  # the trace stops here, though no end was seen
-
-    def absorb(self, later: "Site") -> None:
-        self.stop = max(self.stop, later.stop)
-        self.drop += later.drop
-        if later.peak and (not self.peak or later.peak.top > self.peak.top):
-            self.peak = later.peak
 
 
 class Walk:
@@ -113,7 +82,7 @@ class Walk:
         for index in range(first, len(profile.blocks)):
             start, stop = max(profile.starts[index], position + width), profile.starts[index + 1]
             if index > first + 1 and profile.blocks[index - 1].count:
-                self.level = profile.measured[index - 1][0]
+                self.level = profile.means[index - 1]
             if start >= stop or not profile.blocks[index].count:
                 continue
             self.noise = profile.noise(index, self.level)
@@ -121,7 +90,7 @@ class Walk:
                 self.noise = min(self.noise, self.noise_bound)
             if self.noise > NOISE_LIMIT_DB:
                 # What looks like noise is events, if the trace has yet to fall.
-                later = [mean for mean, _ in profile.measured[index + 1 : index + 4]]
+                later = profile.means[index + 1 : index + 4]
                 if not later or self.level - max(later[-2:]) < 2 * CLIFF_DB:
                     return max(profile.starts[index], position), None
                 self.noise = NOISE_LIMIT_DB / 2
@@ -148,7 +117,7 @@ class Walk:
 
     def _launch(self) -> Site:
         profile, width, length = self.profile, self.width, self.engine.length
-        start = profile.starts[0]
+        start = profile.start
         reach = min(start + 3 * width + profile.samples(RECOVERY_M), length)
         top, top_at = summit(self.engine, start, 3 * width, reach)
         # A saturated receiver is as flat as fibre, so first get off the top.
@@ -170,9 +139,7 @@ class Walk:
         around = max(top_at - width // 2, at)
         body = max(self._fit(at, at + width).level, self._fit(around, around + width).level)
         # Fading makes a mean over one width noisier than the roughness tells.
-        colour = min(
-            self.profile.long_run_gain(self.profile.index(at), len(self.profile.blocks)) / sqrt(width), 1.3
-        )
+        colour = min(self.profile.colour(self.profile.index(at), len(self.profile.blocks)), 1.3)
         if body - base < PEAK_SIGMAS * noise * colour:
             return None
         if top - body < 3 * noise * sqrt(width):
@@ -185,11 +152,20 @@ class Walk:
         stop = self._settle(max(down, at + width), at) if down >= 0 else length
         if stop < length and body - self.level < max((body - base) / 2, (PEAK_SIGMAS - 1) * noise):
             return None
-        start = max(at - 4 * width, before.start)
-        foot = before.at(start) + max(2 * noise, min(height / 20, 0.1))
-        onset = probe(engine, start, top_at + 1, foot, before.slope).last_below
-        onset = min(onset + 1, at) if onset >= 0 else at
+        onset = self._foot(before, at, top_at, height, noise)
         return Site(onset, onset - 1 - width // 4, stop, self._peak(onset, stop, top, height, noise))
+
+    def _foot(self, before: Line, at: int, top_at: int, height: float, noise: float) -> int:
+        """Where a peak leaves the fibre's line."""
+        engine, width = self.engine, self.width
+        if height < CLEAR_SIGMAS * noise * sqrt(width):
+            # Single samples are too noisy to tell; the steepest rise of their means is not.
+            return self._survey(at, max(top_at, at) + 1).rise_at
+        half = probe(engine, before.start, top_at + 1, before.at(before.start) + height / 2, before.slope)
+        # The foot is no longer than the rest of the edge.
+        start = max(half.last_below - max(width // 2, min(top_at - half.last_below, 3 * width)), before.start)
+        foot = before.at(start) + max(2 * noise, min(height / 20, 0.1))
+        return max(probe(engine, start, top_at + 1, foot, before.slope).last_below + 1, start)
 
     def _peak(self, start: int, stop: int, top: float, height: float, noise: float) -> Peak:
         saturated = False

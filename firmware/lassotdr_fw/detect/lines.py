@@ -7,6 +7,10 @@ from math import exp, log, sqrt
 
 from ..engine import FIT_ONE, LEVEL_ONE, SLOPE_ONE, Engine, Moments, Probe
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
 NEPERS_PER_DB = log(10) / 5  # of received power, per one-way dB
 WANDER_DB = 0.004  # real fibre departs from a line by this much, however long one averages
 SLOPE_DOUBT = 0.25  # fibres of one link differ by about this share of their attenuation
@@ -116,20 +120,20 @@ class Junction:
 
         # An uneven split has more places to try, so noise reaches further.
         short, long = left.stop - left.start, right.stop - right.start
-        self.price = STEP_CHI2 + 1.5 * log((short + long) ** 2 / (4 * short * long))
+        price = STEP_CHI2 + 1.5 * log((short + long) ** 2 / (4 * short * long))
         if self.step > 0:
-            self.price += GAINER_CHI2
-        self.is_step = parallel > self.price
-        self.gain = parallel - self.price
+            price += GAINER_CHI2
+        self.is_step = parallel > price
+        self.gain = parallel - price
         self.is_bent = False
         if bend > 4:
             step = rise - left.slope * before - right.slope * after
             variance = levels + before * before * left_variance + after * after * right_variance
             free = step * step / variance
             if bend > BEND_CHI2 or (bend > free + 4 and self.is_step):
-                self.is_bent, self.is_step = True, free > self.price
+                self.is_bent, self.is_step = True, free > price
                 self.step, self.variance = step, variance
-                self.gain = parallel + bend - min(free, self.price) - BEND_CHI2
+                self.gain = parallel + bend - min(free, price) - BEND_CHI2
 
 
 def probe(engine: Engine, start: int, stop: int, level: float, slope: float = 0.0) -> Probe:
@@ -154,7 +158,7 @@ def power_ratio(level: float) -> float:
     return exp(level * NEPERS_PER_DB)
 
 
-def median(values: "list[float]") -> float:
+def median(values: "Sequence[float]") -> float:
     ordered = sorted(values)
     return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 

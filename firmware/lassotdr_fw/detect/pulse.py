@@ -22,8 +22,7 @@ def estimate(engine: Engine, start: int, spacing_m: float) -> "float | None":
     for lag in LAGS:
         if 12 * lag > engine.length - start:
             break
-        profile = Profile(engine, start, lag, spacing_m, widen=False)
-        edges = _edges(profile)
+        edges = _edges(Profile(engine, start, lag, spacing_m))
         peaks = [_peak_width(engine, at, lag) for at, rises in edges if rises]
         # A fall may be the back of a wide peak, so falls count only where there is no peak at all.
         if any(peaks):
@@ -44,7 +43,7 @@ def _edges(profile: Profile) -> "list[tuple[int, bool]]":
     found = []
     floor = profile.noise_peaks() * LEVEL_ONE
     for i in range(1, len(profile.blocks)):
-        block, noise = profile.blocks[i], profile.noise(i, profile.measured[i - 1][0])
+        block, noise = profile.blocks[i], profile.noise(i, profile.means[i - 1])
         least = max(EDGE_SIGMAS * noise, MIN_EDGE_DB - profile.slope * profile.width) * LEVEL_ONE
         if noise < MAX_NOISE_DB and block.rise_at >= 0 and profile.blocks[i - 1].lowest > floor:
             if block.rise > least and (block.rise_at < block.fall_at or -block.fall < least):

@@ -1,10 +1,11 @@
 """One stretch between two features: the filter's candidates stay if the lines on both sides bear them out."""
 
 from . import candidates, edges, lookalikes
-from .features import Site
 from .lines import SLOPE_DOUBT, STEEP_CHI2, Junction, Line, line_from
 from .profile import Profile
+from .sites import Site
 
+BATCH = 16
 LENIENCE_CHI2 = 5  # what a candidate may still gain from a better position
 
 
@@ -16,15 +17,14 @@ class Stretch:
         self.engine = profile.engine
         self.width = profile.width
         self.unit_noise = candidates.weigh(profile, first.start, first.stop, last.start, last_block)
-        positions, self.filter = candidates.find(profile, first.stop, last.start, self.unit_noise)
-        self.sites = [first] + [edges.site_around(at, self.width) for at in positions] + [last]
+        self.positions, self.filter = candidates.find(profile, first.stop, last.start, self.unit_noise)
+        self.sites = [first, last]
         self.lines: list[Line] = []
         self.junctions: list[Junction] = []
         self.slope = self.slope_variance = 0.0
 
     def analyze(self) -> None:
-        self._fit()
-        self._prune(-LENIENCE_CHI2)
+        self._sift()
         if self.junctions:
             edges.centre_steps(self)
             self._fit()
@@ -41,9 +41,24 @@ class Stretch:
         while self._swallow() or self._prune(-LENIENCE_CHI2 / 2):
             self._fit()
 
+    def _sift(self) -> None:
+        """Drop the hopeless candidates, a batch at a time, so that memory goes only to the others."""
+        kept, last, positions = self.sites[:1], self.sites[1], self.positions
+        for first in range(0, len(positions) or 1, BATCH):
+            batch = [edges.site_around(at, self.width) for at in positions[first : first + BATCH + 1]]
+            self.sites = kept[-1:] + batch + ([] if len(batch) > BATCH else [last])
+            self._fit()
+            self._prune(-LENIENCE_CHI2)
+            kept += self.sites[1:-1]
+        if len(positions) > BATCH:
+            self.sites = kept + [last]
+            self._fit()
+            self._prune(-LENIENCE_CHI2)
+
     def _fit(self) -> None:
         """Fit the lines between the sites, and the slope that they have in common."""
         sites = self.sites
+        self.lines, self.junctions = [], []  # frees their memory first
         for i in range(len(sites) - 2, -1, -1):
             if sites[i + 1].start - sites[i].stop < max(self.width // 2, 2) and len(sites) > 2:
                 self._merge(i)

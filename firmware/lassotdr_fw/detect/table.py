@@ -2,8 +2,8 @@
 
 from math import exp, log, sqrt
 
-from .features import Peak, Site
 from .lines import NEPERS_PER_DB, Junction, Line, power_ratio
+from .sites import Peak, Site
 
 MIN_LOSS_DB = 0.04  # sound fibre has steps up to about this size
 MIN_PEAK_DB = 0.5  # a lower peak is a reflection only if its reflectance reaches
@@ -51,7 +51,7 @@ class Table:
     def link(self) -> dict:
         """Length, loss and optical return loss of as much fibre as was seen."""
         return {
-            "length_m": self.sections[-1]["end_m"],
+            "length_m": max(self.sections[-1]["end_m"], self.events[-1]["position_m"]),
             "loss_db": round(self.launch_db - self.end_db, 3),
             "orl_db": round(-10 * log(self.returned) / log(10), 2),
         }

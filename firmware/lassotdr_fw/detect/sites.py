@@ -1,0 +1,42 @@
+"""Places on the fibre where something happens."""
+
+CLIFF_DB = 3.0  # a loss from which on the fibre has to prove that it continues
+MINOR_SHARE = 0.15  # a step this small beside the next does not mark the beginning of both
+
+
+class Peak:
+    """A reflection: its `top` level, and its `height` over the backscatter, also in `sigmas` of noise."""
+
+    def __init__(self, top: float, height: float, sigmas: float, saturated: bool) -> None:
+        self.top = top
+        self.height = height
+        self.sigmas = sigmas
+        self.saturated = saturated
+
+
+class Site:
+    """An event or a bend. It begins at `position`, and [start, stop) is kept out of line fits."""
+
+    # Defaults of the class cost no memory in each of the many candidates.
+    peak: "Peak | None" = None
+    drop = 0.0  # its loss, roughly; 0 if unknown or within the noise
+    level_before = 0.0  # of the light that the receiver still remembers
+    is_feature = False  # found by the walk: it stands without a test
+    is_launch = False
+    is_open = False  # the trace or its signal stops here, though no end was seen
+    is_located = True
+
+    def __init__(self, position: float, start: int, stop: int, peak: "Peak | None" = None) -> None:
+        self.position = position
+        self.start = start
+        self.stop = stop
+        if peak:
+            self.peak = peak
+
+    def absorb(self, later: "Site") -> None:
+        if not self.is_feature and abs(self.drop) < MINOR_SHARE * abs(later.drop):
+            self.position = later.position
+        self.stop = max(self.stop, later.stop)
+        self.drop += later.drop
+        if later.peak and (not self.peak or later.peak.top > self.peak.top):
+            self.peak = later.peak
