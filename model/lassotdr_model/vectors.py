@@ -14,11 +14,10 @@ import numpy as np
 import numpy.typing as npt
 
 from lassotdr_fw.engine import Engine, EngineError
-from lassotdr_fw.lasso import adaptive_penalties
 
 from . import simulator
 from .bit_true import BitTrueEngine
-from .formats import DEFAULT_CAPACITY, DEFAULT_MAX_ACTIVE, FIT, LEVEL, SLOPE, WEIGHT, round_levels
+from .formats import DEFAULT_CAPACITY, DEFAULT_MAX_ACTIVE, FIT, LEVEL, PENALTY, SLOPE, WEIGHT, round_levels
 from .golden import GoldenEngine
 
 REFUSED = "refused"
@@ -88,7 +87,8 @@ class Recorder:
     def both_stages(self, start: int, stop: int, ratio: float, values: int) -> None:
         steps = self.path(start, stop, ratio, values)
         if steps and steps != REFUSED:
-            self.path(start, stop, ratio, values, adaptive_penalties(steps, 1.0))
+            penalties = [(at, PENALTY.saturate(int(PENALTY.one * FIT.one / abs(size)))) for at, size in steps]
+            self.path(start, stop, ratio, values, penalties)
 
 
 def _exercised(name: str, levels: npt.ArrayLike, weights: npt.ArrayLike, values: int = 4) -> Vector:
