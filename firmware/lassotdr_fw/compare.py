@@ -2,14 +2,15 @@
 
 An event that is missing from one table is not known to be zero there, only to be under that
 table's detection limit. So a lone event has to clear that limit as well as the noise, and an event
-that flickers at the edge of detection never does.
+that flickers at the edge of detection never does. Among close, weak events two tables also share
+out the same loss differently. So a change has to show in the fitted levels on either side too.
 """
 
 from math import sqrt
 
 MIN_CHANGE_DB = 0.05  # smaller changes are drift, however well they are measured
 CHANGE_SIGMAS = 4.5
-DETECTION_SIGMAS = 4.5  # a step of this many deviations is found about half of the time
+DETECTION_SIGMAS = 3.5  # a step of this many deviations is found about half of the time
 # A peak counts on its own, without a loss, from three times what gets it into a table.
 PEAK_DB = 1.5
 PEAK_SIGMAS = 15
@@ -18,10 +19,13 @@ MATCH_PULSES = 2
 MATCH_SCALE = 5e-4  # of the distance: clocks and group indices differ between instruments
 # A weak step's position is off by up to this · (uncertainty / loss)² · the fibre that measured it.
 WANDER = 12
+FLANK_TOLERANCES = 50  # the fibre on each side of a change whose level has to bear it out
+BORNE_OUT_SHARE = 0.6
+BEYOND_DOUBT = 3  # thresholds: such a change needs no bearing out
 
 BEFORE, AFTER = 0, 1
-_EVENT_KEYS = ("kind", "position_m", "loss_db", "loss_uncertainty_db", "reflectance_db")
-_OPTIONAL_KEYS = ("peak_db", "peak_sigmas", "faded")
+_EVENT_KEYS = "kind position_m loss_db loss_uncertainty_db reflectance_db peak_db peak_sigmas faded"
+_SECTION_KEYS = "start_m end_m start_level_db end_level_db"
 
 
 class _Site:
@@ -30,6 +34,7 @@ class _Site:
     def __init__(self, start_m: float) -> None:
         self.events: tuple[list[dict], list[dict]] = ([], [])
         self.start_m = self.stop_m = start_m
+        self.change = self.change_uncertainty = self.threshold = 0.0  # in dB
 
     def loss(self, side: int) -> "float | None":
         losses = [e["loss_db"] for e in self.events[side] if e["loss_db"] is not None]
@@ -51,6 +56,12 @@ class _Site:
     def is_shared(self) -> bool:
         return bool(self.events[BEFORE] and self.events[AFTER])
 
+    def is_beyond_doubt(self) -> bool:
+        return abs(self.change) > BEYOND_DOUBT * self.threshold
+
+    def main_event(self) -> dict:
+        return max(self.events[AFTER] or self.events[BEFORE], key=lambda event: abs(event["loss_db"] or 0.0))
+
 
 def compare(
     baseline: dict, now: dict, min_change_db: float = MIN_CHANGE_DB, strictness: float = 1
@@ -63,7 +74,16 @@ def compare(
     common_m = min(reach_m(baseline), reach_m(now))
     common_m -= max(tolerance_m(baseline, common_m), tolerance_m(now, common_m))
     sites = _group(_spans(baseline, BEFORE, common_m) + _spans(now, AFTER, common_m))
-    return _event_changes(sites, min_change_db, strictness) + _end_changes(baseline, now)
+    ratio = _noise_ratio(sites)
+    for site in sites:
+        _weigh(site, ratio, min_change_db, strictness)
+    changes = []
+    for site in sites:
+        counts = abs(site.change) > site.threshold and _is_borne_out(site, sites, baseline, now, common_m)
+        name = _name(site, counts, strictness)
+        if name:
+            changes.append(_describe_site(name, site))
+    return changes + _end_changes(baseline, now)
 
 
 def describe_change(name: str, kind: str, position_m: float, within_m: float) -> dict:
@@ -84,15 +104,10 @@ def describe_change(name: str, kind: str, position_m: float, within_m: float) ->
 
 def summary(result: dict) -> dict:
     """All of a result that a comparison needs: what the monitor stores as its baseline."""
-    keys = _EVENT_KEYS + _OPTIONAL_KEYS
-    sections = result["sections"]
-    whole = [{"start_level_db": sections[0]["start_level_db"], "end_m": reach_m(result)}] if sections else []
-    return {
-        "spacing_m": result["spacing_m"],
-        "pulse_m": result["pulse_m"],
-        "events": [{key: event[key] for key in keys if key in event} for event in result["events"]],
-        "sections": whole,
-    }
+    kept = {"spacing_m": result["spacing_m"], "pulse_m": result["pulse_m"]}
+    for name, keys in (("events", _EVENT_KEYS.split()), ("sections", _SECTION_KEYS.split())):
+        kept[name] = [{key: row[key] for key in keys if key in row} for row in result[name]]
+    return kept
 
 
 def tolerance_m(result: dict, position_m: float) -> float:
@@ -150,60 +165,70 @@ def _noise_ratio(sites: "list[_Site]") -> float:
     return ratios[len(ratios) // 2] if ratios else 1.0
 
 
-def _weigh(site: _Site, ratio: float) -> "tuple[float, float, float]":
-    """A site's change in loss, its uncertainty, and the size up to which noise explains it."""
+def _weigh(site: _Site, ratio: float, min_change_db: float, strictness: float) -> None:
+    """Set a site's change in loss, and the size up to which noise explains it."""
     losses = site.loss(BEFORE), site.loss(AFTER)
     if site.is_shared() and None in losses:
-        return 0.0, 0.0, 0.0
+        return
     before, after = site.uncertainty(BEFORE), site.uncertainty(AFTER)
     hidden = 0.0
     if not site.events[BEFORE]:
         hidden = before = after / min(ratio, 1.0)
     elif not site.events[AFTER]:
         hidden = after = before * max(ratio, 1.0)
-    uncertainty = sqrt(before * before + after * after)
-    change = (losses[AFTER] or 0.0) - (losses[BEFORE] or 0.0)
-    return change, uncertainty, DETECTION_SIGMAS * hidden + CHANGE_SIGMAS * uncertainty
+    site.change = (losses[AFTER] or 0.0) - (losses[BEFORE] or 0.0)
+    site.change_uncertainty = sqrt(before * before + after * after)
+    explained = DETECTION_SIGMAS * hidden + CHANGE_SIGMAS * site.change_uncertainty
+    site.threshold = strictness * max(explained, min_change_db)
 
 
-def _event_changes(sites: "list[_Site]", min_change_db: float, strictness: float) -> "list[dict]":
-    ratio = _noise_ratio(sites)
-    weighed = [_weigh(site, ratio) for site in sites]
-    changes = []
-    for i, site in enumerate(sites):
-        change, uncertainty, explained = weighed[i]
-        # A table that misses a weak event adds its loss to a neighbour.
-        for j in (i - 1, i + 1):
-            if 0 <= j < len(sites) and not sites[j].is_shared():
-                other, _, other_explained = weighed[j]
-                if other * change < 0 and abs(other) <= other_explained:
-                    explained += abs(other)
-        name = _name(site, change, strictness * max(explained, min_change_db), strictness)
-        if name:
-            event = _changed_event(site)
-            entry = describe_change(name, event["kind"], event["position_m"], site.stop_m - site.start_m)
-            entry["change_db"], entry["uncertainty_db"] = round(change, 3), round(uncertainty, 4)
-            for side, prefix in ((BEFORE, "baseline_"), (AFTER, "")):
-                loss = site.loss(side)
-                entry[prefix + "loss_db"] = None if loss is None else round(loss, 3)
-                entry[prefix + "reflectance_db"] = site.reflectance(side)
-            changes.append(entry)
-    return changes
+def _is_borne_out(site: _Site, sites: "list[_Site]", baseline: dict, now: dict, limit_m: float) -> bool:
+    """Whether the fibre behind the site sank, against the fibre before it, by most of the change."""
+    if site.is_beyond_doubt():
+        return True
+    position = site.main_event()["position_m"]
+    flank = FLANK_TOLERANCES * tolerance_m(now, position)
+    bounds = [other.main_event()["position_m"] for other in sites if other.is_beyond_doubt()]
+    start = max([position - flank, 0.0] + [bound for bound in bounds if bound < position])
+    stop = min([position + flank, limit_m] + [bound for bound in bounds if bound > position])
+    falls = [_mean_level(r, start, position) - _mean_level(r, position, stop) for r in (baseline, now)]
+    return (falls[AFTER] - falls[BEFORE]) / site.change > BORNE_OUT_SHARE
 
 
-def _name(site: _Site, change: float, threshold: float, strictness: float) -> "str | None":
+def _mean_level(result: dict, start_m: float, stop_m: float) -> float:
+    total = length = 0.0
+    for section in result["sections"]:
+        first, last = max(start_m, section["start_m"]), min(stop_m, section["end_m"])
+        if first < last:
+            share = ((first + last) / 2 - section["start_m"]) / (section["end_m"] - section["start_m"])
+            level = section["start_level_db"] + share * (section["end_level_db"] - section["start_level_db"])
+            total += level * (last - first)
+            length += last - first
+    return total / length if length else 0.0
+
+
+def _name(site: _Site, loss_counts: bool, strictness: float) -> "str | None":
     if not site.is_shared():
         side = AFTER if site.events[AFTER] else BEFORE
-        if abs(change) > threshold or site.has_clear_peak(side, strictness):
+        if loss_counts or site.has_clear_peak(side, strictness):
             return "new" if side == AFTER else "vanished"
         return None
     before, after = site.reflectance(BEFORE), site.reflectance(AFTER)
     brighter = after is not None and (before is None or after - before > strictness * PEAK_GROWTH_DB)
-    return "grown" if change > threshold or (brighter and site.has_clear_peak(AFTER, strictness)) else None
+    if (loss_counts and site.change > 0) or (brighter and site.has_clear_peak(AFTER, strictness)):
+        return "grown"
+    return None
 
 
-def _changed_event(site: _Site) -> dict:
-    return max(site.events[AFTER] or site.events[BEFORE], key=lambda event: abs(event["loss_db"] or 0.0))
+def _describe_site(name: str, site: _Site) -> dict:
+    event = site.main_event()
+    change = describe_change(name, event["kind"], event["position_m"], site.stop_m - site.start_m)
+    change["change_db"], change["uncertainty_db"] = round(site.change, 3), round(site.change_uncertainty, 4)
+    for side, prefix in ((BEFORE, "baseline_"), (AFTER, "")):
+        loss = site.loss(side)
+        change[prefix + "loss_db"] = None if loss is None else round(loss, 3)
+        change[prefix + "reflectance_db"] = site.reflectance(side)
+    return change
 
 
 def _end_changes(baseline: dict, now: dict) -> "list[dict]":

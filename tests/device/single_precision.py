@@ -12,6 +12,7 @@ import math
 import operator
 import struct
 import types
+from functools import partial
 from pathlib import Path
 
 SMALL_INT = range(-(1 << 30), 1 << 30)
@@ -121,7 +122,7 @@ class Target:
     """Imports of its own: `Target().load("lassotdr_fw.pipeline")` leaves sys.modules as it is."""
 
     def __init__(self):
-        functions = {name: lambda *args, f=getattr(math, name): _call(f, *args) for name in MATH}
+        functions = {name: partial(_call, getattr(math, name)) for name in MATH}
         constants = {name: single(getattr(math, name)) for name in ("e", "pi", "inf", "nan")}
         self.modules = {
             "math": types.SimpleNamespace(**functions, **constants),

@@ -1,5 +1,7 @@
 """The instrument's own program: serial protocol, monitor, stored state and self-test."""
 
+import sys
+
 
 class DeviceError(Exception):
     """A failure with a name. The names are listed in docs/protocol.md."""
@@ -12,3 +14,12 @@ class DeviceError(Exception):
 def describe_error(error: Exception) -> dict:
     name = error.name if isinstance(error, DeviceError) else type(error).__name__
     return {"error": name, "message": str(error)}
+
+
+def unload(module: str) -> None:
+    """Give back the heap that a module and its submodules take. The next import loads them again."""
+    package, _, name = module.rpartition(".")
+    if module in sys.modules:
+        delattr(sys.modules[package], name)
+    for loaded in [key for key in sys.modules if (key + ".").startswith(module + ".")]:
+        del sys.modules[loaded]

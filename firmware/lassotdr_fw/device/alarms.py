@@ -37,7 +37,7 @@ class Alarms:
                 continue
             rounds = 1 + max([n for suspect, n in self._suspects if _same_fault(suspect, fault)] + [0])
             if rounds >= CONFIRM_ROUNDS and known:
-                fault["change"] = "grown"
+                fault["change"] = "break" if fault["change"] == "break" else "grown"
                 self.active[known[0]] = fault
                 news.append(("alarm", fault))
             elif rounds >= CONFIRM_ROUNDS and len(self.active) < MAX_ALARMS:
@@ -67,13 +67,12 @@ class Alarms:
 
 
 def _same_fault(first: dict, second: dict) -> bool:
-    near = abs(first["position_m"] - second["position_m"]) <= max(first["tolerance_m"], second["tolerance_m"])
-    return near and (first["change"] == "break") == (second["change"] == "break")
+    return abs(first["position_m"] - second["position_m"]) <= max(first["tolerance_m"], second["tolerance_m"])
 
 
 def _has_grown(alarm: dict, fault: dict) -> bool:
-    if alarm["change_db"] is None or fault["change_db"] is None:
-        return False
+    if alarm["change_db"] is None or fault["change_db"] is None:  # a break has no size
+        return fault["change"] == "break" and alarm["change"] != "break"
     noise = (alarm["uncertainty_db"] or 0.0) + (fault["uncertainty_db"] or 0.0)
     return fault["change_db"] - alarm["change_db"] > max(REGROWTH_DB, CHANGE_SIGMAS * noise)
 

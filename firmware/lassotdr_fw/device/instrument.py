@@ -7,7 +7,7 @@ from ..counter import NO_CORRECTION, Correction, Counter
 from ..driver import GatewareEngine
 from ..engine import EngineError
 from ..link import Link, LinkError
-from . import DeviceError
+from . import DeviceError, unload
 from .settings import for_counter
 
 TYPE_CHECKING = False
@@ -158,6 +158,7 @@ class Instrument:
             self._holds = None  # the analysis overwrites the weights
         known.update(setup or {})
         self.engine.set_length(self._length)
+        unload("lassotdr_fw.paper" if method == "full" else "lassotdr_fw.detect")
         gc.collect()
         result = pipeline.analyze(self.engine, known, method)
         result["warnings"] = warnings + result["warnings"]

@@ -1,11 +1,10 @@
 """Unattended monitoring: keep a baseline, measure again and again, and announce what changes."""
 
-import time
-
 from ..compare import reach_m, summary
 from . import DeviceError, describe_error
 from .alarms import CONFIRM_ROUNDS, Alarms
 from .settings import JUDGING, completed
+from .stopwatch import Stopwatch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,7 +35,8 @@ class Monitor:
         self._failures = 0
         self._unsaved = False
         self._measuring = False
-        self._due_at = time.ticks_ms()
+        self._resting = Stopwatch()
+        self._rest_ms = 0
 
     def restore(self) -> None:
         """Carry on from what was stored before the power went."""
@@ -71,7 +71,7 @@ class Monitor:
         if self._measuring:
             self._measuring = False
             self._instrument.cancel()
-        self._due_at = time.ticks_ms()
+        self._rest(0)
 
     def has_baseline(self) -> bool:
         return self._alarms is not None
@@ -99,7 +99,7 @@ class Monitor:
                 self._measuring = False
                 self._judge(self._instrument.analyze())
                 self._rest(int(self.settings["interval_s"] * 1000))
-            elif self.running and not self._measuring and time.ticks_diff(time.ticks_ms(), self._due_at) >= 0:
+            elif self.running and not self._measuring and self._resting.elapsed_ms() >= self._rest_ms:
                 self._instrument.start(self.settings)
                 self._measuring = True
         except Exception as error:  # nobody is there to restart it, whatever went wrong
@@ -153,7 +153,8 @@ class Monitor:
         self._save()
 
     def _rest(self, milliseconds: int) -> None:
-        self._due_at = time.ticks_add(time.ticks_ms(), milliseconds)
+        self._resting.restart()
+        self._rest_ms = milliseconds
 
     def _save(self) -> None:
         alarms = self._alarms

@@ -1,15 +1,15 @@
 """The device's end of the serial line."""
 
 import select
-import time
 
 from .frames import write_frame
+from .stopwatch import Stopwatch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-MAX_LINE = 2048
+MAX_LINE = 1024
 HEARTBEAT_MS = 500
 _NEWLINE, _RETURN, _CTRL_C = 10, 13, 3
 
@@ -30,7 +30,7 @@ class Port:
         self._length = 0
         self._byte = bytearray(1)
         self._previous = _NEWLINE
-        self._attended_at = time.ticks_ms()
+        self._unattended = Stopwatch()
 
     def receive(self, wait_ms: int) -> "bytes | None":
         """The next line, or None if none is complete. A flood of noise returns too, so it starves nothing."""
@@ -50,13 +50,13 @@ class Port:
                 self._length = (self._length + 1) % MAX_LINE
             return None
         finally:
-            self._attended_at = time.ticks_ms()
+            self._unattended.restart()
 
     def send(self, message: dict) -> None:
         write_frame(self._sink.write, message)
 
     def heartbeat(self) -> None:
         """Call during long work, so that the PC can tell it from a dead line."""
-        if time.ticks_diff(time.ticks_ms(), self._attended_at) >= HEARTBEAT_MS:
-            self._attended_at = time.ticks_ms()
+        if self._unattended.elapsed_ms() >= HEARTBEAT_MS:
+            self._unattended.restart()
             self.send({"event": "busy"})

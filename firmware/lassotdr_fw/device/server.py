@@ -2,13 +2,13 @@
 
 import gc
 import os
-import time
 from binascii import a2b_base64, b2a_base64, hexlify
 
-from . import DeviceError, describe_error
+from . import DeviceError, describe_error, unload
 from .frames import PROTOCOL, DamagedFrame, read_frame
 from .monitor import Monitor
 from .settings import changed, completed
+from .stopwatch import Stopwatch
 from .store import Record
 
 TYPE_CHECKING = False
@@ -32,8 +32,8 @@ class Server:
         self._monitor = Monitor(instrument, Record(folder, "monitor"), port.send)
         self._boot = hexlify(os.urandom(4)).decode()
         self._reply: dict = {}  # the last one, sent again if its request is repeated
-        self._leased_at: int | None = None  # while the PC has the instrument
-        self._indicated_at = time.ticks_ms()
+        self._lease: Stopwatch | None = None  # runs while the PC has the instrument
+        self._indicated = Stopwatch()
 
     def serve(self) -> None:
         self._port.send({"event": "boot", "boot": self._boot})
@@ -52,17 +52,16 @@ class Server:
         before = monitor.alarmed(), monitor.troubled()
         if line:
             self._answer(line)
-        now = time.ticks_ms()
-        if self._leased_at is None:
+        if self._lease is None:
             monitor.step()
-        elif time.ticks_diff(now, self._leased_at) > LEASE_MS:
+        elif self._lease.elapsed_ms() > LEASE_MS:
             self._reply = self.do_release({})
-        stale = time.ticks_diff(now, self._indicated_at) > INDICATE_MS  # an FPGA that was reset forgot
+        stale = self._indicated.elapsed_ms() > INDICATE_MS  # an FPGA that was reset forgot
         if stale or before != (monitor.alarmed(), monitor.troubled()):
             self._indicate()
 
     def _indicate(self) -> None:
-        self._indicated_at = time.ticks_ms()
+        self._indicated.restart()
         self._instrument.indicate(self._monitor.alarmed(), self._monitor.troubled())
 
     def _answer(self, line: bytes) -> None:
@@ -92,11 +91,11 @@ class Server:
 
     def _take(self) -> "Instrument":
         self._monitor.pause()
-        self._leased_at = time.ticks_ms()
+        self._lease = Stopwatch()
         return self._instrument
 
     def _held(self) -> "Instrument":
-        if self._leased_at is None:
+        if self._lease is None:
             raise DeviceError("NotStarted", "the board restarted, or gave up waiting for the PC: start again")
         return self._take()
 
@@ -151,13 +150,16 @@ class Server:
         return {"result": self._held().analyze(request.get("setup"), request.get("method", "full"))}
 
     def do_selftest(self, request: dict) -> dict:
-        from .selftest import run  # rarely needed, so it takes no heap until then
+        from . import selftest
 
-        return {"checks": run(self._take(), bool(request.get("wired")))}
+        try:
+            return {"checks": selftest.run(self._take(), bool(request.get("wired")))}
+        finally:
+            unload(selftest.__name__)
 
     def do_release(self, request: dict) -> dict:
-        if self._leased_at is not None:
-            self._leased_at = None
+        if self._lease is not None:
+            self._lease = None
             self._instrument.cancel()
         return {}
 
@@ -167,6 +169,7 @@ class Server:
             renew = bool(request.get("new_baseline"))
             keep = monitor.has_baseline() and not renew
             monitor.start(self._changed(request, monitor.settings if keep else None), renew)
+            self.do_configure(request)
             self.do_release(request)
         else:
             monitor.stop()

@@ -5,7 +5,7 @@ from ..counter_timing import DEFAULTS as COUNTER_DEFAULTS
 from ..counter_timing import check_settings
 
 MAX_SECONDS = 86400
-DEFAULTS = {"seconds": 10, "interval_s": 0, "min_change_db": MIN_CHANGE_DB}
+DEFAULTS: dict = {"seconds": 10, "interval_s": 0, "min_change_db": MIN_CHANGE_DB}
 DEFAULTS.update(COUNTER_DEFAULTS)
 _LIMITS = {"seconds": (0.001, MAX_SECONDS), "interval_s": (0, MAX_SECONDS), "min_change_db": (0, 64)}
 # A baseline stays valid when only these change.

@@ -23,6 +23,7 @@ from lassotdr_model.formats import DEFAULT_CAPACITY
 from lassotdr_sim.errors import require_sim_extra
 
 CAPACITIES = (1024, 2048, 4096, 8192, DEFAULT_CAPACITY)
+HEAPS_KB = (200, 256, 512)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=DEFAULT_CAPACITY,
         help="the gateware's capacity (16384)",
     )
+    add("--heap-kb", type=int, choices=HEAPS_KB, default=256, help="MicroPython's heap (256)")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -50,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
         folder = args.folder or Path(
             stack.enter_context(tempfile.TemporaryDirectory(prefix="lassotdr-board-"))
         )
-        board = stack.enter_context(VirtualBoard(folder, args.bins, args.seed))
+        board = stack.enter_context(VirtualBoard(folder, args.bins, args.seed, args.heap_kb))
         console = stack.enter_context(contextlib.closing(Console(board, folder / "control")))
         print(board.port, flush=True)
         print(

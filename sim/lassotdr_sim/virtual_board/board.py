@@ -6,7 +6,7 @@ import select
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from lassotdr_fw.device.store import Record
 from lassotdr_hdl.counter.layouts import BIN_HZ
@@ -22,7 +22,8 @@ BOOT_SCRIPT = Path(__file__).with_name("boot.py")
 TIME_SCALE = 0.005  # a second of measuring is this much simulated time
 PINS = {"format": 1, "spi": 1, "baudrate": SPI_HZ, "cs": 0, "sck": 1, "mosi": 2, "miso": 3, "alarm": None}
 SLICE_CLOCKS = 2000  # between two looks at the firmware and the port
-FRAME_GAP_CLOCKS = 5000  # what a busy engine gets done while the firmware prepares a frame
+FRAME_GAP_CLOCKS = 20_000
+GAP_SLICE_CLOCKS = 200
 IDLE_S = 0.1
 RESTART_S = 0.5
 ACQUIRING_LED = 1 << LEDS.index("acquiring")
@@ -32,20 +33,26 @@ ANALYSING_LED = 1 << LEDS.index("analysing")
 class Fpga(Harness):
     """One that is not `present` leaves MISO to its pull-up, as an unconfigured one does."""
 
-    present = True
+    def __init__(self, bins: int) -> None:
+        super().__init__(Top(bins), other_clocks={"counter": BIN_HZ}, extension=optics.SOURCE.read_text())
+        self.present = True
 
     def exchange(self, data: bytes, bits: int | None = None) -> bytes:
         return super().exchange(data, bits) if self.present else b"\xff" * len(data)
 
     def catch_up(self) -> None:
-        if self["leds"] & ANALYSING_LED:
-            self.run(FRAME_GAP_CLOCKS)
+        """Let a busy engine work on, as it does while the firmware prepares a frame."""
+        for _ in range(FRAME_GAP_CLOCKS // GAP_SLICE_CLOCKS):
+            if not self["leds"] & ANALYSING_LED:
+                break
+            self.run(GAP_SLICE_CLOCKS)
 
 
 class VirtualBoard:
     """`folder` gets the board's flash, and `port`: a link to the pseudo-terminal."""
 
-    def __init__(self, folder: Path, bins: int, seed: int) -> None:
+    def __init__(self, folder: Path, bins: int, seed: int, heap_kb: int) -> None:
+        self._heap = f"{heap_kb}k"
         self._flash = folder / "flash"
         self._flash.mkdir(parents=True, exist_ok=True)
         self._lock = (folder / "lock").open("w")
@@ -54,16 +61,18 @@ class VirtualBoard:
         except BlockingIOError:
             raise SimulatorError(f"another virtual board is using {folder}") from None
         self._install()
-        self.fpga = Fpga(Top(bins), other_clocks={"counter": BIN_HZ}, extension=optics.SOURCE.read_text())
-        self.optics = optics.Optics(self.fpga, optics.SHORT_LINK, seed)
+        self.fpga = Fpga(bins)
+        self.optics = optics.Optics(self.fpga, optics.SHORT_LINK)
+        self.optics.seed(seed)
         self.cable = Cable(folder / "port", seed)
-        self._boot()
+        self._powered = False
+        self.switch(on=True)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._halt()
+        self.switch(on=False)
         self.cable.pull()
         self._lock.close()
 
@@ -71,17 +80,22 @@ class VirtualBoard:
     def port(self) -> str | None:
         return self.cable.terminal.path if self.cable.terminal else None
 
-    def cut_power(self) -> None:
-        """Kill the firmware wherever it is, and start both chips afresh."""
-        self._halt()
-        self.fpga.reset()
-        self._boot()
+    def switch(self, on: bool) -> None:
+        """Switching off kills the firmware wherever it is."""
+        if on and not self._powered:
+            self._boot()
+        elif self._powered and not on:
+            self._halt()
+            self.fpga.reset()
+        self._powered = on
 
     def step(self, others: Sequence[int] = ()) -> list[int]:
         """Do a little of what is to be done. Returns those of the `others` files that can be read."""
+        if not self._powered:
+            return select.select(others, [], [], IDLE_S)[0]
         acquiring = self.fpga["leds"] & ACQUIRING_LED
         terminal = self.cable.terminal
-        sources = [self._firmware, self._uart, *([terminal] if terminal else []), *others]
+        sources: list[Any] = [self._firmware, self._uart, *([terminal] if terminal else []), *others]
         ready = select.select(sources, [], [], 0 if acquiring else IDLE_S)[0]
         if self._uart in ready:
             self.cable.carry(self._uart, terminal)
@@ -98,15 +112,14 @@ class VirtualBoard:
         """What `lassotdr flash` would write, and settings that suit the simulated fibre and detector."""
         (self._flash / "board.json").write_text(json.dumps(PINS | {"time_scale": TIME_SCALE}))
         if not list(self._flash.glob("settings.*")):
-            bins = optics.bins_for(optics.SHORT_LINK)
-            settings = {"bins": bins, "dead_time_ns": optics.DEAD_TIME_NS, "dark_hz": optics.DARK_HZ}
-            Record(str(self._flash), "settings").save(settings)
+            Record(str(self._flash), "settings").save(optics.SETTINGS)
 
     def _boot(self) -> None:
         self._uart = Terminal()
         console = self._uart.far
         self._firmware = Firmware(
             BOOT_SCRIPT,
+            heap=self._heap,
             cwd=self._flash,
             stdin=console,
             stdout=console,

@@ -17,7 +17,8 @@ detector {"|".join(optics.DETECTORS)}
 fpga reset|absent|ok
 cable out|in
 noise SHARE                       garble this share of the bytes on the cable
-power                             cut the power, and bring it back
+power off|on
+seed N                            start the photons afresh
 pin                               show the alarm pin"""
 
 
@@ -42,8 +43,10 @@ def execute(board: VirtualBoard, line: str) -> str:
             board.cable.plug()
         case ["noise", share] if 0 <= float(share) <= 1:
             board.cable.error_rate = float(share)
-        case ["power"]:
-            board.cut_power()
+        case ["power", "off" | "on" as state]:
+            board.switch(on=state == "on")
+        case ["seed", seed]:
+            board.optics.seed(int(seed))
         case ["pin"]:
             return "high" if board.fpga["alarm"] else "low"
         case ["help"]:

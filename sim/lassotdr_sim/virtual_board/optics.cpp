@@ -89,11 +89,16 @@ void after_edge(Simulation& sim, int clock) {
     }
 }
 
-extern "C" void optics_start(Simulation* sim, uint64_t seed, double dark, double dead_bins) {
+extern "C" void optics_start(Simulation* sim, double dark, double dead_bins) {
     Optics& optics = optics_of(*sim);
-    optics.seed = seed;
     optics.dark = dark;
     optics.dead_bins = dead_bins;
+}
+
+extern "C" void optics_seed(Simulation* sim, uint64_t seed) {
+    Optics& optics = optics_of(*sim);
+    optics.seed = seed;
+    optics.shots = 0;
 }
 
 extern "C" void optics_set_fibre(Simulation* sim, const double* returned, size_t length) {

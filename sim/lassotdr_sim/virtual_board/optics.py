@@ -25,6 +25,9 @@ def bins_for(link: Link) -> int:
     return round((link.length_m + MARGIN_M) / (BIN_NS * METRES_PER_NS))
 
 
+SETTINGS = {"bins": bins_for(SHORT_LINK), "dead_time_ns": DEAD_TIME_NS, "dark_hz": DARK_HZ}
+
+
 def with_fault(link: Link, fault: Fault) -> Link:
     if not (-3 <= fault.loss_db <= 100 and -100 <= (fault.reflectance_db or 0) <= 0):
         raise ValueError("a fault has a loss of -3 to 100 dB, and a reflectance of -100 to 0 dB")
@@ -39,14 +42,15 @@ def broken(link: Link, position_m: float) -> Link:
 
 
 class Optics:
-    def __init__(self, harness: Harness, link: Link, seed: int) -> None:
+    def __init__(self, harness: Harness, link: Link) -> None:
         self._library = harness.library
         self._handle = harness.handle
         dark, dead_bins = DARK_HZ * BIN_NS * 1e-9, DEAD_TIME_NS / BIN_NS
-        self._library.optics_start(
-            self._handle, ctypes.c_uint64(seed), ctypes.c_double(dark), ctypes.c_double(dead_bins)
-        )
+        self._library.optics_start(self._handle, ctypes.c_double(dark), ctypes.c_double(dead_bins))
         self.connect(link)
+
+    def seed(self, seed: int) -> None:
+        self._library.optics_seed(self._handle, ctypes.c_uint64(seed))
 
     def connect(self, link: Link) -> None:
         one_bin = Acquisition(bins=bins_for(link), spacing_m=BIN_NS * METRES_PER_NS, pulse_ns=BIN_NS)
