@@ -15,7 +15,8 @@ def analyze(engine: Engine, setup: dict, method: str = "full") -> dict:
     """Events, sections and link totals of the trace that the engine holds.
 
     `setup` has "spacing_m", and may have "start_m" (of sample 0), "pulse_m", "pulse_ns",
-    "backscatter_db" (of a 1 ns pulse) and "level_offset_db" (true dB minus engine dB).
+    "backscatter_db" (of a 1 ns pulse) and "level_offset_db" (true dB minus engine dB). "counts" says
+    that true dB are 5·log10(photons), and "gaps" that masked counts are missing rather than saturated.
     """
     if method not in METHODS:
         raise ValueError("unknown method %r: choose full or paper" % method)

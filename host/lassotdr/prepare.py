@@ -14,6 +14,7 @@ from lassotdr_model import counts
 
 RANGE_DB = 63  # of the engine's 64, which leaves fitted lines some room
 MAX_PULSE_SAMPLES = 128  # the engine's windows span up to two such pulses
+MOST_BACKSCATTER_DB = -64  # multimode fibre at 850 nm has about -67
 MAX_BRIDGED = 3  # missing samples in a row; a longer gap stays masked
 
 Floats = NDArray[np.float64]
@@ -32,8 +33,14 @@ def prepare(trace: Trace, capacity: int, stop: int | None = None) -> Prepared:
     """The samples before `stop`, or all. Whole counts that fit are converted just as a board does it."""
     levels_db = corrected_db(trace)[:stop]
     warnings = []
+    has_gaps = bool(np.isnan(trace.values).any())
     if missing := int(np.isnan(levels_db).sum()):
         warnings.append(f"{missing:,} of {len(levels_db):,} samples hold no measurement")
+    if trace.backscatter_db is not None and trace.backscatter_db > MOST_BACKSCATTER_DB:
+        warnings.append(
+            f"the stated backscatter coefficient, {trace.backscatter_db:g} dB, is too high for fibre: "
+            "reflectances will be too high and the ORL too low"
+        )
     levels_db = _bridge(levels_db)
 
     pulse_samples = (trace.pulse_m or 0) / trace.spacing_m
@@ -46,7 +53,7 @@ def prepare(trace: Trace, capacity: int, stop: int | None = None) -> Prepared:
         )
         levels_db = _decimate(levels_db, factor)
 
-    if factor == 1 and _has_whole_counts(trace) and not np.isnan(trace.values).any():
+    if factor == 1 and _has_whole_counts(trace) and not has_gaps:
         levels, weights = counts.convert(trace.values[:stop], *_corrections(trace))
         offset_db = float(counts.LEVEL_OFFSET_DB)
     else:
@@ -59,6 +66,7 @@ def prepare(trace: Trace, capacity: int, stop: int | None = None) -> Prepared:
         "backscatter_db": trace.backscatter_db,
         "level_offset_db": offset_db,
         "counts": _has_whole_counts(trace),
+        "gaps": has_gaps,
     }
     return Prepared(levels, weights, setup, factor, warnings)
 

@@ -43,7 +43,10 @@ def analyze(engine: Engine, setup: dict) -> dict:
     dark_db = LEAST_COUNTS_DB - (setup.get("level_offset_db") or 0.0) if counts else -1.0
     profile = Profile(engine, front_panel, result["pulse_m"] / spacing_m, spacing_m, dark_db)
     profile.widen()
-    walk = Walk(profile)
+    blinds = counts and not setup.get("gaps")
+    walk = Walk(profile, blinds)
+    if walk.deep_loss is not None and profile.end_light_at(walk.deep_loss):
+        walk = Walk(profile, blinds)
     if walk.is_cut_short:
         warnings.append("the analysis stops after %d reflections; the fibre may go on" % MAX_FEATURES)
     sites, lines, result["bic_path"] = _analyze_stretches(profile, walk.sites)

@@ -14,8 +14,7 @@ if TYPE_CHECKING:
 CLEAR_SIGMAS = 8  # a step this far over the noise shows its shape
 MAX_REACH = 80  # samples read to each side of a faint step
 HIDDEN_STEP_DB = 0.04
-# A step is located if it lies within two widths, or 12 m, of its position with this chance.
-LOCATED_CHANCE = 0.62
+# A position counts as right within two widths, or 12 m.
 LOCATED_WIDTHS = 2
 LOCATED_M = 12
 PULL = 0.05
@@ -145,7 +144,7 @@ def _faint_edge(stretch: "Stretch", index: int, middle: int, junction: Junction,
                 best, centre, held = merit, first + span / 2, inside
             inside -= chances[first]
     site = site_around(start + 1 + centre, width)
-    site.is_located = held > LOCATED_CHANCE * total
+    site.chance = held / total
     return site
 
 

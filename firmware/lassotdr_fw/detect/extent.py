@@ -4,7 +4,7 @@ from math import sqrt
 
 from ..engine import LEVEL_ONE
 from .lines import Line, median, probe
-from .profile import DEFAULT_DB_PER_KM, DEFAULT_DOUBT_DB_PER_KM, NO_FLOOR_DB, Profile
+from .profile import DEFAULT_DB_PER_KM, DEFAULT_DOUBT_DB_PER_KM, LEAST_DB_PER_KM, NO_FLOOR_DB, Profile
 from .sites import CLIFF_DB, Peak, Site
 
 MAX_DB_PER_KM = 15  # receiver tails are steeper, and no fibre is
@@ -12,6 +12,7 @@ LOSSY_DB_PER_KM = 1
 MIN_DB_PER_KM = 0.15
 SHORT_FALL_DB = 0.5  # a short link lies wholly on the launch's tail, which may tilt it by this much
 TILT_DB = 0.1  # and any line may be tilted by about this much
+QUIET_DB = 0.2  # samples with less noise than this are no floor
 DEAD_ZONE_M = 400  # after a deep loss the fibre has to resume within this, or within
 DEAD_ZONE_WIDTHS = 25
 CLEARANCE_DB = 2.0  # over the peaks of an analogue receiver's noise, in which its tails and drift hide
@@ -31,7 +32,7 @@ class Extent:
         self.dead_zone = max(DEAD_ZONE_WIDTHS * profile.width, profile.samples(DEAD_ZONE_M))
         self.count = 0
         self.doubtful: Line | None = None
-        self.slope, self.slope_variance = profile.slope, profile.slope_variance
+        self.slope = profile.slope
         resumed = -1  # the first line like fibre after the last accepted one
         for i, line in enumerate(lines):
             if i and i == self.count and self._is_lossy_section(i):
@@ -84,12 +85,8 @@ class Extent:
         if drop < (CLIFF_DB / 2 if after.is_open and not is_last else CLIFF_DB):
             if not self.sites[self.count].is_feature:
                 return True
-            return (
-                has_slope
-                or is_last
-                or length > self.dead_zone
-                or (after.is_feature and drop_after > CLIFF_DB)
-            )
+            ends = after.is_feature and drop_after > CLIFF_DB and line.level > self.floor + CLEARANCE_DB / 2
+            return has_slope or is_last or ends or length > self.dead_zone
         has_slope = has_slope and line.own_slope > 2.5 * self.slope - 2 * sqrt(line.own_variance)
         if gap > self.dead_zone or length <= gap or not (has_slope or after.drop > CLIFF_DB / 2):
             return False
@@ -107,17 +104,19 @@ class Extent:
             weight = 1 / (line.own_variance + (TILT_DB / (line.stop - line.start)) ** 2)
             precision += weight
             total += weight * line.own_slope
-        self.slope, self.slope_variance = min(total / precision, self.slope / 4), self.profile.slope_variance
+        self.slope = min(total / precision, -self.profile.per_sample(LEAST_DB_PER_KM))
 
     def _runs_like_fibre(self, index: int) -> bool:
         line, after, per_sample = self.lines[index], self.sites[index + 1], self.profile.per_sample
-        if line.at(line.start) < self.floor - 1:
+        if line.at(line.start) < self.floor - 1 and line.stop - line.start > QUIET_DB**2 * line.weight:
             return False
         fall = max(abs(line.own_slope), -self.slope) * (line.stop - line.start)
         if after.is_feature and fall < SHORT_FALL_DB:
             return True
-        doubt = 3 * sqrt(line.own_variance + self.slope_variance)
+        doubt = 3 * sqrt(line.own_variance + min(self.profile.slope_variance, self.slope**2))
         steepest = max(min(4 * self.slope, -per_sample(LOSSY_DB_PER_KM)), -per_sample(MAX_DB_PER_KM))
+        if not index and self._drop_after(index) > CLIFF_DB:
+            steepest = -per_sample(MAX_DB_PER_KM)
         flattest = max(self.slope + doubt, self.slope / 3, -per_sample(MIN_DB_PER_KM))
         # Dark counts are level too, but they never fall off a cliff.
         return steepest - doubt < line.own_slope and (line.own_slope < flattest or after.drop > CLIFF_DB)

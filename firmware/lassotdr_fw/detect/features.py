@@ -23,11 +23,17 @@ NEARLY_SETTLED_DB = 0.3  # or, if the next event cuts it short
 MEMORY_M = 100  # a tail after features this close stems from all of them
 MAX_FEATURES = 100
 
+_RISE, _FALL, _HOLE, _NO_SIGNAL = range(4)
+
 
 class Walk:
-    """`sites` runs from the launch to where the signal or the trace stops."""
+    """`sites` runs from the launch to where the signal or the trace stops.
 
-    def __init__(self, profile: Profile) -> None:
+    With `blinds`, masked samples are where a reflection blinded the detector or filled a counter.
+    """
+
+    def __init__(self, profile: Profile, blinds: bool) -> None:
+        self.blinds = blinds
         self.profile = profile
         self.engine = profile.engine
         self.width = profile.width
@@ -35,6 +41,7 @@ class Walk:
         self.level = 0.0  # of the fibre where the walk stands
         self.noise = self.noise_bound = NO_SIGNAL_DB
         self.is_cut_short = False
+        self.deep_loss: int | None = None  # where the first one begins
         self.sites = [self._launch()]
         self._walk()
 
@@ -42,15 +49,15 @@ class Walk:
         profile, sites, length = self.profile, self.sites, self.engine.length
         position = sites[0].stop
         while position < length:
-            at, is_rise = self._next_edge(position)
-            if is_rise is None:
+            at, edge = self._next_edge(position)
+            if edge == _NO_SIGNAL:
                 position = at
                 break
             start = max(at - 8 * self.width, sites[-1].stop - self.width // 2)
             before = self._fit(start, max(at - self.width, position))
             before.expect(profile.slope, profile.slope_variance + (SLOPE_DOUBT * profile.slope) ** 2)
             noise = self.noise
-            site = self._reflection(at, before) if is_rise else self._cliff(at, before)
+            site = (self._reflection, self._cliff, self._blinding)[edge](at, before)
             if not site:
                 position = at + self.width
                 self.level = self._fit(at, at + 2 * self.width).level
@@ -60,6 +67,8 @@ class Walk:
             site.drop = drop if drop > PEAK_SIGMAS * noise else 0.0
 
             site.level_before = before.at(at)
+            if self.deep_loss is None and site.level_before - self.level > CLIFF_DB:
+                self.deep_loss = site.start
             if site.start - sites[-1].stop < profile.samples(MEMORY_M) and not sites[-1].is_launch:
                 site.level_before = sites[-1].level_before
             if site.start - sites[-1].stop < self.width:
@@ -75,27 +84,34 @@ class Walk:
             sites.append(Site(position, position, position))
             sites[-1].is_open = True
 
-    def _next_edge(self, position: int) -> "tuple[int, bool | None]":
-        """The first sharp rise (True) or fall (False) from a position on, or where the signal stops."""
+    def _next_edge(self, position: int) -> "tuple[int, int]":
+        """The position and kind of the first sharp edge from a position on, or where the signal stops."""
         profile, width = self.profile, self.width
         first, settled = profile.index(position), profile.index(self.sites[-1].stop)
         for index in range(first, len(profile.blocks)):
             start, stop = max(profile.starts[index], position + width), profile.starts[index + 1]
             if index > first + 1 and profile.blocks[index - 1].count:
                 self.level = profile.means[index - 1]
+            hole = -1
+            if self.blinds and profile.blocks[index].count < stop - profile.starts[index]:
+                hole = self._first_masked(max(profile.starts[index], position), stop)
             if start >= stop or not profile.blocks[index].count:
+                if hole >= 0:
+                    return hole, _HOLE
                 continue
             self.noise = profile.noise(index, self.level)
             if index <= settled + 1:
                 self.noise = min(self.noise, self.noise_bound)
-            if self.noise > NOISE_LIMIT_DB:
+            if self.noise > NOISE_LIMIT_DB and hole < 0:
                 # What looks like noise is events, if the trace has yet to fall.
                 later = profile.means[index + 1 : index + 4]
                 if not later or self.level - max(later[-2:]) < 2 * CLIFF_DB:
-                    return max(profile.starts[index], position), None
+                    return max(profile.starts[index], position), _NO_SIGNAL
                 self.noise = NOISE_LIMIT_DB / 2
             whole = start == profile.starts[index]
             edge = self._edge_in(profile.blocks[index] if whole else self._survey(start, stop))
+            if hole >= 0 and (not edge or hole < edge[0] + 2 * width):
+                edge = (hole, _HOLE)
             while edge:
                 # A block shows its largest edge only, which may hide an earlier one.
                 stop = edge[0] - 2 * width
@@ -103,16 +119,27 @@ class Walk:
                 if not earlier:
                     return edge
                 edge = earlier
-        return self.engine.length, None
+        return self.engine.length, _NO_SIGNAL
 
-    def _edge_in(self, block: Block) -> "tuple[int, bool] | None":
+    def _first_masked(self, start: int, stop: int) -> int:
+        """The first masked sample of a range, or -1."""
+        low, high = start, stop + 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            if self.engine.moments([(start, middle)])[0].count == middle - start:
+                low = middle
+            else:
+                high = middle
+        return low if low < stop else -1
+
+    def _edge_in(self, block: Block) -> "tuple[int, int] | None":
         drift = self.profile.slope * self.width
         edge = None
         if block.rise_at >= 0 and block.rise / LEVEL_ONE - drift > max(RISE_SIGMAS * self.noise, MIN_RISE_DB):
-            edge = (block.rise_at, True)
+            edge = (block.rise_at, _RISE)
         if block.fall_at >= 0 and drift - block.fall / LEVEL_ONE > max(FALL_SIGMAS * self.noise, MIN_FALL_DB):
             if not edge or block.fall_at < edge[0]:
-                edge = (block.fall_at, False)
+                edge = (block.fall_at, _FALL)
         return edge
 
     def _launch(self) -> Site:
@@ -178,6 +205,15 @@ class Walk:
                 rest = probe(self.engine, pinned.first_above, pinned.last_above + 1, self.ceiling - 0.004)
                 saturated = saturated or rest.first_below < 0
         return Peak(top, height, height / noise, saturated)
+
+    def _blinding(self, at: int, before: Line) -> Site:
+        """A reflection of which only the samples before the detector went blind, if any, were measured."""
+        start, base = max(at - self.width, before.start), before.at(at)
+        scan = probe(self.engine, start, at, base + CLEAR_SIGMAS * self.noise + MIN_RISE_DB)
+        onset = scan.first_above if scan.first_above >= 0 else at
+        top = max(probe(self.engine, start, at, 0.0).highest / LEVEL_ONE, base + STRONG_PEAK_DB)
+        peak = Peak(top, top - base, (top - base) / self.noise, True)
+        return Site(onset, start, self._settle(at + self.width, at), peak)
 
     def _cliff(self, at: int, before: Line) -> "Site | None":
         """The fall at `at`, if it is deep enough to be the end. Lesser ones are left to the filter."""

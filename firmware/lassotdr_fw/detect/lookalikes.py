@@ -54,7 +54,10 @@ def is_part_of_event(stretch: "Stretch", index: int) -> bool:
     if line.stop - line.start > max(TAIL_WIDTHS * stretch.width, stretch.profile.samples(TAIL_M)):
         return False
     if line.oddness >= STEEP_CHI2 and abs(line.slope - stretch.slope) > -2 * stretch.slope:
-        return True
+        # A slight tilt does not join a clear step to what lies at the line's other end.
+        beside = stretch.junctions[min(index, len(stretch.junctions) - 1)].step
+        if abs(line.slope) * (line.stop - line.start) > abs(beside) / 2:
+            return True
     if index == len(stretch.junctions) or stretch.junctions[index].step > 0:
         return False
     is_faint_peak = (

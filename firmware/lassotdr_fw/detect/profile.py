@@ -110,7 +110,18 @@ class Profile:
             elif block.highest > block.lowest:
                 break
         # The earliest of them may hold the end's own peak and tail.
-        return sorted(peaks)[len(peaks) // 3] / LEVEL_ONE if len(peaks) > 2 else NO_FLOOR_DB
+        peaks.sort()
+        is_steady = (
+            len(peaks) > 2 and peaks[len(peaks) // 2] - peaks[len(peaks) // 4] < ROUGH_FLOOR_DB * LEVEL_ONE
+        )
+        return peaks[len(peaks) // 3] / LEVEL_ONE if is_steady else NO_FLOOR_DB
+
+    def end_light_at(self, position: int) -> bool:
+        """Take the slope from before a deep loss, as a tail may follow it. True if that changes much."""
+        before = self.slope
+        self.lit_stop = max(min(position, self.lit_stop), self.start + 1)
+        self.slope, self.slope_variance = self._typical_slope()
+        return not 0.5 < self.slope / before < 2
 
     def revise_slope(self, lines: "list[Line]") -> bool:
         """Where most blocks hold a fault, the slope between blocks is too steep. True if it was."""

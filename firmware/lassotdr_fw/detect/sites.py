@@ -24,7 +24,7 @@ class Site:
     is_feature = False  # found by the walk: it stands without a test
     is_launch = False
     is_open = False  # the trace or its signal stops here, though no end was seen
-    is_located = True
+    chance = 1.0  # that its position is right
 
     def __init__(self, position: float, start: int, stop: int, peak: "Peak | None" = None) -> None:
         self.position = position

@@ -8,7 +8,8 @@ from .sites import Peak, Site
 MIN_LOSS_DB = 0.04  # sound fibre has steps up to about this size
 MIN_PEAK_DB = 0.5  # a lower peak is a reflection only if its reflectance reaches
 MIN_REFLECTANCE_DB = -70
-SERIOUS_LOSS_DB = 0.35  # from here on a loss enters the table, however vague its position
+LOCATED_CHANCE = 2 / 3  # a loss enters the table if its position is right with this chance
+SERIOUS_LOSS_DB = 0.35  # or if it is this large, however vague its position
 MIN_BEND = 0.15  # a smaller change of attenuation, as a share, starts no section
 GHOST_SOURCE_DB = -45  # weaker reflections leave no visible ghost
 DEFAULT_BACKSCATTER_DB = -81.0  # of a 1 ns pulse in standard fibre at 1550 nm
@@ -69,7 +70,7 @@ class Table:
             return False
 
         if reflects or abs(loss) > max(3 * deviation, MIN_LOSS_DB):
-            if site.is_located or abs(loss) >= SERIOUS_LOSS_DB:
+            if site.chance > LOCATED_CHANCE or abs(loss) >= SERIOUS_LOSS_DB:
                 self._add(event, left.at(site.position))
             else:
                 self.unlocated.append(event)
