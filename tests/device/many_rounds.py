@@ -10,6 +10,7 @@ import sys
 
 from pipe_spi import cs, spi
 
+import lassotdr_fw.detect  # noqa: F401 (as main.py does)
 from lassotdr_fw.device.instrument import Instrument
 from lassotdr_fw.device.monitor import Monitor
 from lassotdr_fw.device.port import Port

@@ -1,5 +1,8 @@
 """The monitor on the virtual board."""
 
+import shutil
+from pathlib import Path
+
 import pytest
 
 from device.rig import Watcher, json_lines
@@ -71,3 +74,27 @@ def test_instrument_failures_are_trouble_and_never_a_fault_of_the_fibre(rig):
         rig.do("fpga reset")
         assert monitor.rounds(2) == []
         assert rig.do("pin") == "low"
+
+
+def test_records_of_format_1_still_open(rig):
+    rig.do("power off")
+    shutil.copytree(Path(__file__).with_name("flash_format_1"), rig.folder / "flash", dirs_exist_ok=True)
+    rig.do("power on")
+    with rig.board() as board:
+        monitor = Watcher(board)
+        assert [(notice["event"], notice["number"]) for notice in (monitor.next(), monitor.next())] == [
+            ("alarm", 1),
+            ("cleared", 1),
+        ]
+
+
+def test_damaged_records_are_trouble_until_a_new_baseline(rig, capsys):
+    rig.do("power off")
+    for slot in (0, 1):
+        (rig.folder / "flash" / f"monitor.{slot}.json").write_bytes(b"\xff" * 100)
+    rig.do("power on")
+    assert main(["monitor", "--port", rig.port, "--status"]) == 1
+    assert json_lines(capsys.readouterr().out)[0]["trouble"]["error"] == "Storage"
+    rig.await_pin("high")
+    assert main(["monitor", "--port", rig.port, "--new-baseline", "--rounds", "0"]) == 0
+    rig.await_pin("low")

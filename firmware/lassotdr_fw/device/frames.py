@@ -43,7 +43,7 @@ def read_frame(line: bytes) -> "dict | None":
     try:
         message = json.loads(line)
     except ValueError:
-        raise DamagedFrame  # noqa: B904 (MicroPython has no exception chaining)
+        raise DamagedFrame from None
     del message["crc"]
     return message
 

@@ -160,6 +160,8 @@ class Instrument:
         self.engine.set_length(self._length)
         unload("lassotdr_fw.paper" if method == "full" else "lassotdr_fw.detect")
         gc.collect()
+        # Collecting early keeps what lives close together, so that larger blocks still find room.
+        gc.threshold(gc.mem_free() // 6)  # type: ignore[attr-defined]
         result = pipeline.analyze(self.engine, known, method)
         result["warnings"] = warnings + result["warnings"]
         result["solver"]["clock_hz"] = self.link.clock_hz

@@ -1,6 +1,5 @@
 """The boot script. `lassotdr flash` copies it to /main.py, and writes the board's pins to /board.json."""
 
-import gc
 import json
 import sys
 
@@ -28,9 +27,6 @@ def main() -> None:
 
     port = Port(sys.stdin.buffer, sys.stdout.buffer)
     instrument = Instrument(spi, cs, alarm, port.heartbeat, board.get("time_scale", 1))
-    gc.collect()
-    # Collecting early keeps what lives close together, so that larger blocks still find room.
-    gc.threshold(gc.mem_free() // 6)  # type: ignore[attr-defined]
     micropython.kbd_intr(-1)  # the port tells mpremote's interrupt from line noise
     try:
         Server(port, instrument, ".").serve()

@@ -42,7 +42,7 @@ class Monitor:
         """Carry on from what was stored before the power went."""
         try:
             state = self._record.load()
-        except DeviceError as error:
+        except (DeviceError, MemoryError) as error:
             self._failures = CONFIRM_ROUNDS
             self._fail(error)
             return

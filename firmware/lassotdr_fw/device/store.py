@@ -14,27 +14,30 @@ class Record:
     def __init__(self, folder: str, name: str) -> None:
         self._name = name
         self._paths = ["%s/%s.%d.json" % (folder.rstrip("/"), name, slot) for slot in (0, 1)]
+        # The slot and the serial number of the next write. Knowing them saves reading both files again.
+        self._next: tuple[int, int] | None = None
 
     def load(self) -> "dict | None":
         """What was last saved whole, or None if nothing was."""
-        _, newest, damaged = self._scan()
+        newest, damaged = self._scan()
         if damaged == len(self._paths):  # one alone is a first write that was cut short
             raise DeviceError("Storage", "both copies of the stored %s record are damaged" % self._name)
         return newest["content"] if newest else None
 
     def save(self, content: dict) -> None:
-        slot, newest, _ = self._scan()
-        serial = newest["serial"] + 1 if newest else 1
-        del newest
+        if self._next is None:
+            self._scan()
+        slot, serial = self._next  # type: ignore[misc]
         try:
-            with open(self._paths[1 - slot if serial > 1 else 0], "wb") as file:
+            with open(self._paths[slot], "wb") as file:
                 write_frame(file.write, {"serial": serial, "content": content}, FORMAT)
         except OSError as error:
-            raise DeviceError("Storage", "cannot write the %s record: %s" % (self._name, error))  # noqa: B904
+            raise DeviceError("Storage", "cannot write the %s record: %s" % (self._name, error)) from None
+        self._next = 1 - slot, serial + 1
 
-    def _scan(self) -> "tuple[int, dict | None, int]":
-        """The slot of the newest good copy, that copy, and the number of damaged ones."""
-        newest_slot, newest, damaged = 0, None, 0
+    def _scan(self) -> "tuple[dict | None, int]":
+        """The newest good copy, and the number of damaged ones."""
+        newest, damaged, following = None, 0, (0, 1)
         for slot, path in enumerate(self._paths):
             try:
                 with open(path, "rb") as file:
@@ -48,6 +51,7 @@ class Record:
             elif copy["lassotdr"] > FORMAT:
                 found = "the stored %s record has format %d" % (self._name, copy["lassotdr"])
                 raise DeviceError("Storage", found + ", which needs newer firmware")
-            elif newest is None or copy["serial"] > newest["serial"]:
-                newest_slot, newest = slot, copy
-        return newest_slot, newest, damaged
+            elif copy["serial"] >= following[1]:
+                newest, following = copy, (1 - slot, copy["serial"] + 1)
+        self._next = following
+        return newest, damaged
