@@ -98,7 +98,7 @@ class Acquisition:
         return self.pulse_ns * METRES_PER_NS
 
     def positions_m(self) -> NDArray[np.float64]:
-        return np.arange(self.bins) * float(self.spacing_m)
+        return self.spacing_m * np.arange(self.bins, dtype=np.float64)
 
 
 # After the paper's 12 km test bench: five faults of 0.1 to 0.3 dB within 600 m, and a small fault next

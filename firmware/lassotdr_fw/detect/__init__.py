@@ -6,10 +6,9 @@ from ..engine import Engine
 from . import pulse
 from .extent import Extent
 from .features import MAX_FEATURES, Walk
-from .lines import Line
 from .profile import Profile
 from .sites import Site
-from .stretch import Stretch
+from .stretch import Chain
 from .table import DEFAULT_BACKSCATTER_DB, Table
 
 MIN_SAMPLES = 12
@@ -19,62 +18,51 @@ NO_FIBRE = "no usable fibre: "
 
 def analyze(engine: Engine, setup: dict) -> dict:
     """Analyse the trace that the engine holds. Its weights are overwritten; masked samples stay so."""
-    spacing_m = setup["spacing_m"]
-    result: dict = {
+    spacing_m, pulse_m = setup["spacing_m"], setup.get("pulse_m")
+    warnings: list[str] = []
+    result = {
         "events": [],
         "unlocated": [],
         "sections": [],
         "link": {"length_m": None, "loss_db": None, "orl_db": None},
-        "pulse_m": setup.get("pulse_m"),
+        "pulse_m": pulse_m,
         "bic_path": [],
-        "solver": {},
-        "warnings": [],
+        "warnings": warnings,
     }
-    warnings = result["warnings"]
     front_panel = max(ceil(-(setup.get("start_m") or 0.0) / spacing_m - 0.5), 0)
     if engine.length - front_panel < MIN_SAMPLES:
         warnings.append(NO_FIBRE + "the trace has fewer than %d samples past the front panel" % MIN_SAMPLES)
         return result
     engine.weigh([(0, engine.length, 1)])
-    if not result["pulse_m"]:
-        result["pulse_m"] = _estimate_pulse(engine, front_panel, spacing_m, warnings)
+    if not pulse_m:
+        result["pulse_m"] = pulse_m = _estimate_pulse(engine, front_panel, spacing_m, warnings)
 
     counts = bool(setup.get("counts"))
     dark_db = LEAST_COUNTS_DB - (setup.get("level_offset_db") or 0.0) if counts else -1.0
-    profile = Profile(engine, front_panel, result["pulse_m"] / spacing_m, spacing_m, dark_db)
+    profile = Profile(engine, front_panel, pulse_m / spacing_m, spacing_m, dark_db)
     profile.widen()
-    blinds = counts and not setup.get("gaps")
-    walk = Walk(profile, blinds)
-    if walk.deep_loss is not None and profile.end_light_at(walk.deep_loss):
-        walk = Walk(profile, blinds)
-    if walk.is_cut_short:
-        warnings.append("the analysis stops after %d reflections; the fibre may go on" % MAX_FEATURES)
-    sites, lines, result["bic_path"] = _analyze_stretches(profile, walk.sites)
-    if profile.revise_slope(lines):
-        sites, lines, result["bic_path"] = _analyze_stretches(profile, walk.sites)
-    extent = Extent(profile, sites, lines, counts)
-    count = extent.count
-    if not count:
+    features = _find_features(profile, counts and not setup.get("gaps"), warnings)
+    chain = Chain(profile, features)
+    if profile.revise_slope(chain.lines):
+        chain = Chain(profile, features)
+    extent = Extent(profile, chain.sites, chain.lines, counts)
+    if not extent.count:
         warnings.append(NO_FIBRE + "no backscatter follows the launch; check the connection and the range")
         return result
 
-    table = Table(setup, result["pulse_m"], sites[: count + 1], lines[:count])
+    table = Table(setup, pulse_m, chain.sites[: extent.count + 1], chain.lines[: extent.count])
     _close(table, extent, warnings)
-    if extent.doubtful:
-        reach_m = table.metres(extent.doubtful.stop)
+    if chain.crowded_from < chain.sites[extent.count].start:
         warnings.append(
-            "backscatter close to the noise seems to go on to %.0f m: try a longer pulse" % reach_m
+            "the trace is too uneven for the filter to reach its noise: small faults may be missing"
         )
-    for position_m in table.ghosts_m:
-        warnings.append("the peak at %.0f m is a ghost of earlier reflections, and is left out" % position_m)
-    for event in table.unlocated:
-        facts = (event["kind"], abs(event["loss_db"]), event["position_m"])
-        warnings.append("a %s of %.2f dB near %.0f m is too faint to locate: measure for longer" % facts)
     if not setup.get("backscatter_db"):
         warnings.append(
             "reflectance and ORL assume a backscatter coefficient of %d dB" % DEFAULT_BACKSCATTER_DB
         )
+    warnings += table.warnings
     result.update(events=table.events, unlocated=table.unlocated, sections=table.sections, link=table.link())
+    result["bic_path"] = chain.longest_filter.report() if chain.longest_filter else []
     return result
 
 
@@ -86,26 +74,23 @@ def _estimate_pulse(engine: Engine, start: int, spacing_m: float, warnings: "lis
     return pulse_m
 
 
-def _analyze_stretches(
-    profile: Profile, features: "list[Site]"
-) -> "tuple[list[Site], list[Line], list[dict]]":
-    """All sites, the lines between them, and the BIC path of the longest stretch."""
-    sites, lines, path = features[:1], [], []
-    longest = 0
-    last_block = profile.index(features[-1].start)
-    for i in range(1, len(features)):
-        stretch = Stretch(profile, features[i - 1], features[i], last_block)
-        stretch.analyze()
-        sites += stretch.sites[1:]
-        lines += stretch.lines
-        if stretch.filter and features[i].start - features[i - 1].stop > longest:
-            longest, path = features[i].start - features[i - 1].stop, stretch.filter.report()
-    return sites, lines, path
+def _find_features(profile: Profile, blinds: bool, warnings: "list[str]") -> "list[Site]":
+    walk = Walk(profile, blinds)
+    if walk.deep_loss is not None and profile.end_light_at(walk.deep_loss):
+        walk = Walk(profile, blinds)
+    if len(walk.sites) > MAX_FEATURES:
+        warnings.append("the analysis stops after %d reflections: the fibre may go on" % MAX_FEATURES)
+    return walk.sites
 
 
 def _close(table: Table, extent: Extent, warnings: "list[str]") -> None:
     """Add the end, unless the fibre outruns the trace."""
     site = extent.sites[extent.count]
+    if extent.doubtful:
+        reach_m = table.metres(extent.doubtful.stop)
+        warnings.append(
+            "backscatter close to the noise seems to go on to %.0f m: try a longer pulse" % reach_m
+        )
     if site.is_open and site.stop >= extent.profile.engine.length:
         warnings.append("the fibre goes on beyond the trace: length, loss and ORL cover only what was seen")
     elif not extent.is_faded():
@@ -114,7 +99,7 @@ def _close(table: Table, extent: Extent, warnings: "list[str]") -> None:
         table.add_end(echo, False)
         fade_m = table.metres(site.position)
         warnings.append(
-            "the trace fades at %.0f m: the end is a reflection beyond, the loss is up to there" % fade_m
+            "the trace fades at %.0f m: the loss covers no more, and the end is a later reflection" % fade_m
         )
     else:
         table.add_end(site, True)

@@ -11,7 +11,8 @@ LAMBDA_FLOOR = 4.0  # in deviations of the gradient over one width
 FIRST_RATIO = 100  # of 256, from one λ to the next
 SECOND_RATIO = 50
 GAMMAS = (1.0,)
-MAX_STEPS = 200
+MAX_STEPS = 100
+MAX_HALVINGS = 3
 ANCHOR_SHARE = 6  # the filter runs on at least a sixth of the way from the launch
 
 
@@ -38,31 +39,53 @@ def weigh(profile: Profile, masked: int, start: int, stop: int, last_block: int)
     return unit
 
 
-def find(
-    profile: Profile, start: int, stop: int, unit_noise: float
-) -> "tuple[list[int], AdaptiveFilter | None]":
-    """The positions of a weighed range at which the filter puts steps, at most one to a width."""
-    width = profile.width
-    count = profile.engine.moments([(start, stop)])[0].count
-    if count < 2 * width + 4:
-        return [], None
-    # A short stretch cannot hold the filter's slope in place, so the fibre before it helps out.
-    anchor = max(min(start, stop - stop // ANCHOR_SHARE), profile.start)
-    search = AdaptiveFilter(profile.engine, anchor, stop, count + start - anchor)
-    floor = int(LAMBDA_FLOOR * unit_noise * LEVEL_ONE * sqrt(width))
-    steps = search.lasso(Grid(FIRST_RATIO, MAX_STEPS, MAX_STEPS, floor))
-    steps = search.adaptive(steps, Grid(SECOND_RATIO, 2), GAMMAS)
+class Search:
+    """The `positions` of a weighed range at which the filter puts steps, at most one to a width.
 
-    # The pulse spreads one event over several steps: the largest speaks for those around it.
-    reach = width + max(width // 2, 2)
-    chosen: dict[int, int] = {}
-    for _, position in sorted(
-        [(-abs(size), at) for at, size in steps if start + width <= at <= stop - width]
-    ):
-        cell = position // reach
-        if (
-            cell not in chosen
-            and chosen.get(cell - 1, -reach) + reach <= position <= chosen.get(cell + 1, stop + reach) - reach
-        ):
-            chosen[cell] = position
-    return sorted(chosen.values()), search
+    `filter` is the run on the whole range. `is_cut_short` says that some part had too many steps
+    for its path to reach the noise.
+    """
+
+    def __init__(self, profile: Profile, start: int, stop: int, unit_noise: float) -> None:
+        self.profile = profile
+        self.floor = int(LAMBDA_FLOOR * unit_noise * LEVEL_ONE * sqrt(profile.width))
+        self.filter: AdaptiveFilter | None = None
+        self.is_cut_short = False
+        self._by_cell: dict[int, int] = {}
+        self._run(start, stop, MAX_HALVINGS)
+        self.positions = sorted(self._by_cell.values())
+
+    def _run(self, start: int, stop: int, halvings: int) -> None:
+        if self._filter(start, stop) < 2 * self.floor:
+            return
+        if not halvings:
+            self.is_cut_short = True
+            return
+        # A curved trace takes many steps; each half has a slope of its own, and needs fewer.
+        middle, overlap = (start + stop) // 2, (stop - start) // 16
+        self._run(start, middle + overlap, halvings - 1)
+        self._run(middle - overlap, stop, halvings - 1)
+
+    def _filter(self, start: int, stop: int) -> int:
+        """Keep the steps of both stages. Returns the λ at which too many ended the path, or 0."""
+        profile, width = self.profile, self.profile.width
+        count = profile.engine.moments([(start, stop)])[0].count
+        if count < 2 * width + 4:
+            return 0
+        # A short range cannot hold the filter's slope in place, so the fibre before it helps out.
+        anchor = max(min(start, stop - stop // ANCHOR_SHARE), profile.start)
+        stages = AdaptiveFilter(profile.engine, anchor, stop, count + start - anchor)
+        self.filter = self.filter or stages
+        steps = stages.lasso(Grid(FIRST_RATIO, MAX_STEPS, MAX_STEPS, self.floor))
+        _, _, last_lambda, last_size, _ = stages.path[-1]
+        steps = stages.adaptive(steps, Grid(SECOND_RATIO, 2), GAMMAS)
+
+        # The pulse spreads one event over several steps: the largest speaks for those around it.
+        reach, taken = width + max(width // 2, 2), self._by_cell
+        steps.sort(key=lambda step: -abs(step[1]))
+        for at, _ in steps:
+            cell = at // reach
+            is_apart = taken.get(cell - 1, -reach) + reach <= at <= taken.get(cell + 1, at + reach) - reach
+            if start + width <= at <= stop - width and cell not in taken and is_apart:
+                taken[cell] = at
+        return last_lambda if last_size >= MAX_STEPS else 0

@@ -12,7 +12,7 @@ from .sites import CLIFF_DB, Peak, Site
 
 RISE_SIGMAS = 5.6  # of the noise; a difference of two means has √2 of it
 PEAK_SIGMAS = 5.0
-CLEAR_SIGMAS = 8
+CLEAR_SIGMAS = 8  # a peak this far over the noise of single samples shows its shape
 MIN_RISE_DB = 0.1
 FALL_SIGMAS = 7.0
 MIN_FALL_DB = 0.8  # within one width
@@ -40,7 +40,7 @@ class Walk:
         self.ceiling = max([block.highest for block in profile.blocks]) / LEVEL_ONE
         self.level = 0.0  # of the fibre where the walk stands
         self.noise = self.noise_bound = NO_SIGNAL_DB
-        self.is_cut_short = False
+
         self.deep_loss: int | None = None  # where the first one begins
         self.sites = [self._launch()]
         self._walk()
@@ -62,27 +62,28 @@ class Walk:
                 position = at + self.width
                 self.level = self._fit(at, at + 2 * self.width).level
                 continue
-            site.is_feature = True
-            drop = before.at(site.stop) - self.level
-            site.drop = drop if drop > PEAK_SIGMAS * noise else 0.0
-
-            site.level_before = before.at(at)
-            if self.deep_loss is None and site.level_before - self.level > CLIFF_DB:
-                self.deep_loss = site.start
-            if site.start - sites[-1].stop < profile.samples(MEMORY_M) and not sites[-1].is_launch:
-                site.level_before = sites[-1].level_before
-            if site.start - sites[-1].stop < self.width:
-                sites[-1].absorb(site)
-            else:
-                sites.append(site)
+            self._record(site, before, noise)
             position = site.stop
-            self.is_cut_short = len(sites) > MAX_FEATURES
-            if self.is_cut_short or (site.drop > CLIFF_DB and self._is_floor(position)):
+            if len(sites) > MAX_FEATURES or (site.drop > CLIFF_DB and self._is_floor(position)):
                 return
         position = min(position, length)
         if position - sites[-1].stop >= self.width:
             sites.append(Site(position, position, position))
             sites[-1].is_open = True
+
+    def _record(self, site: Site, before: Line, noise: float) -> None:
+        last, drop = self.sites[-1], before.at(site.stop) - self.level
+        site.is_feature = True
+        site.drop = drop if drop > PEAK_SIGMAS * noise else 0.0
+        site.level_before = before.at(site.start)
+        if self.deep_loss is None and site.level_before - self.level > CLIFF_DB:
+            self.deep_loss = site.start
+        if site.start - last.stop < self.profile.samples(MEMORY_M) and not last.is_launch:
+            site.level_before = last.level_before
+        if site.start - last.stop < self.width:
+            last.absorb(site)
+        else:
+            self.sites.append(site)
 
     def _next_edge(self, position: int) -> "tuple[int, int]":
         """The position and kind of the first sharp edge from a position on, or where the signal stops."""
@@ -187,7 +188,7 @@ class Walk:
         engine, width = self.engine, self.width
         if height < CLEAR_SIGMAS * noise * sqrt(width):
             # Single samples are too noisy to tell; the steepest rise of their means is not.
-            return self._survey(at, max(top_at, at) + 1).rise_at
+            return max(self._survey(at, top_at + 1).rise_at, at)
         half = probe(engine, before.start, top_at + 1, before.at(before.start) + height / 2, before.slope)
         # The foot is no longer than the rest of the edge.
         start = max(half.last_below - max(width // 2, min(top_at - half.last_below, 3 * width)), before.start)

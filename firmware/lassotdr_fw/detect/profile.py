@@ -41,6 +41,8 @@ class Profile:
         self.spacing_m = spacing_m
         self.dark_db = dark_db
         self.width = min(max(int(pulse + 0.5), 2), MAX_LAG)
+        self.lit_stop = engine.length  # what follows is no fibre, or tells nothing about it
+        self.slope = self.slope_variance = 0.0
         self._survey()
 
     def widen(self) -> None:
@@ -103,7 +105,7 @@ class Profile:
 
     def noise_peaks(self) -> float:
         """The level that the noise floor reaches, if the trace ends in one."""
-        peaks = []
+        peaks: list[int] = []
         for block in reversed(self.blocks):
             if block.highest - block.lowest > ROUGH_FLOOR_DB * LEVEL_ONE and len(peaks) < 8:
                 peaks.append(block.highest)

@@ -1,4 +1,4 @@
-"""One stretch between two features: the filter's candidates stay if the lines on both sides bear them out."""
+"""The stretches between features: the filter's candidates stay if the lines on both sides bear them out."""
 
 from . import candidates, edges, lookalikes
 from .lines import SLOPE_DOUBT, STEEP_CHI2, Junction, Line, line_from
@@ -9,6 +9,26 @@ BATCH = 16
 LENIENCE_CHI2 = 5  # what a candidate may still gain from a better position
 
 
+class Chain:
+    """All stretches in a row: `lines[i]` lies between `sites[i]` and `sites[i + 1]`."""
+
+    def __init__(self, profile: Profile, features: "list[Site]") -> None:
+        self.sites = features[:1]
+        self.lines: list[Line] = []
+        self.longest_filter = None
+        self.crowded_from = profile.engine.length  # the first stretch whose filter was cut short
+        longest, last_block = 0, profile.index(features[-1].start)
+        for first, last in zip(features, features[1:]):
+            stretch = Stretch(profile, first, last, last_block)
+            stretch.analyze()
+            self.sites += stretch.sites[1:]
+            self.lines += stretch.lines
+            if stretch.search.is_cut_short:
+                self.crowded_from = min(self.crowded_from, first.stop)
+            if last.start - first.stop > longest:
+                longest, self.longest_filter = last.start - first.stop, stretch.search.filter
+
+
 class Stretch:
     """`lines[i]` is the fibre between `sites[i]` and `sites[i + 1]`, and `junctions[i]` follows it."""
 
@@ -17,7 +37,7 @@ class Stretch:
         self.engine = profile.engine
         self.width = profile.width
         self.unit_noise = candidates.weigh(profile, first.start, first.stop, last.start, last_block)
-        self.positions, self.filter = candidates.find(profile, first.stop, last.start, self.unit_noise)
+        self.search = candidates.Search(profile, first.stop, last.start, self.unit_noise)
         self.sites = [first, last]
         self.lines: list[Line] = []
         self.junctions: list[Junction] = []
@@ -43,7 +63,7 @@ class Stretch:
 
     def _sift(self) -> None:
         """Drop the hopeless candidates, a batch at a time, so that memory goes only to the others."""
-        kept, last, positions = self.sites[:1], self.sites[1], self.positions
+        kept, last, positions = self.sites[:1], self.sites[1], self.search.positions
         for first in range(0, len(positions) or 1, BATCH):
             batch = [edges.site_around(at, self.width) for at in positions[first : first + BATCH + 1]]
             self.sites = kept[-1:] + batch + ([] if len(batch) > BATCH else [last])

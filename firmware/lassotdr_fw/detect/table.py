@@ -12,6 +12,8 @@ LOCATED_CHANCE = 2 / 3  # a loss enters the table if its position is right with 
 SERIOUS_LOSS_DB = 0.35  # or if it is this large, however vague its position
 MIN_BEND = 0.15  # a smaller change of attenuation, as a share, starts no section
 GHOST_SOURCE_DB = -45  # weaker reflections leave no visible ghost
+GHOST_MARGIN_DB = 6  # and a ghost is at least this much weaker than its source
+MEASURED_DB_PER_KM = 0.05  # an attenuation known less well, and not to a fifth, is not given
 DEFAULT_BACKSCATTER_DB = -81.0  # of a 1 ns pulse in standard fibre at 1550 nm
 METRES_PER_NS = 0.1021
 
@@ -32,7 +34,7 @@ class Table:
         self.events: list[dict] = []
         self.sections: list[dict] = []
         self.unlocated: list[dict] = []
-        self.ghosts_m: list[float] = []
+        self.warnings: list[str] = []
 
         self._add(self._event("start", sites[0]), self.launch_db)
         self.events[0]["dead_zone_m"] = round((sites[0].stop - sites[0].position) * self.spacing_m, 2)
@@ -42,7 +44,7 @@ class Table:
                 self._section(start, sites[i].position, lines[first:i])
                 start, first = sites[i].position, i
         self._section(start, sites[-1].position, lines[first:])
-        self.end_db = lines[-1].at(sites[-1].position)
+        self.end_db = self.sections[-1]["end_level_db"] - self.offset_db
 
     def add_end(self, site: Site, faded: bool) -> None:
         event = self._event("end", site)
@@ -66,7 +68,7 @@ class Table:
         event = self._event(kind, site)
         event["loss_db"], event["loss_uncertainty_db"] = round(loss, 3), round(deviation, 4)
         if reflects and abs(loss) < max(3 * deviation, MIN_LOSS_DB) and self._is_ghost(event):
-            self.ghosts_m.append(event["position_m"])
+            self.warnings.append("the peak at %.0f m is a ghost of earlier reflections" % event["position_m"])
             return False
 
         if reflects or abs(loss) > max(3 * deviation, MIN_LOSS_DB):
@@ -74,6 +76,10 @@ class Table:
                 self._add(event, left.at(site.position))
             else:
                 self.unlocated.append(event)
+                facts = (kind, abs(loss), event["position_m"])
+                self.warnings.append(
+                    "a %s of %.2f dB near %.0f m is too faint to locate: measure for longer" % facts
+                )
             return True
         return junction.is_bent and abs(right.slope - left.slope) > MIN_BEND * abs(junction.slope)
 
@@ -109,10 +115,11 @@ class Table:
 
     def _is_ghost(self, event: dict) -> bool:
         """Whether light that bounced between stronger reflections would arrive just here."""
-        least = max(GHOST_SOURCE_DB, event["reflectance_db"] + 10)
+
         mirrors = [e for e in self.events if e["reflectance_db"] is not None or e["kind"] == "start"]
         for far in mirrors[1:]:
-            if far["saturated"] or far["reflectance_db"] > least:
+            is_strong = far["saturated"] or far["reflectance_db"] > GHOST_SOURCE_DB
+            if is_strong and far["reflectance_db"] > event["reflectance_db"] + GHOST_MARGIN_DB:
                 for near in mirrors[: mirrors.index(far)]:
                     echo_m = 2 * far["position_m"] - near["position_m"]
                     if abs(echo_m - event["position_m"]) < self.resolution_m + 2 * self.spacing_m:
@@ -128,11 +135,11 @@ class Table:
         deviation = sqrt(line.own_variance) * per_km
         attenuation = -line.own_slope * per_km
         # On a short section the slope is mostly noise, and that is no measurement.
-        measured = deviation < max(0.05, attenuation / 5)
+        measured = deviation < max(MEASURED_DB_PER_KM, attenuation / 5)
         if measured:
-            line = Line(
-                line.start, line.stop, line.weight, line.centre, line.level, line.spread, line.own_slope
-            )
+            line.slope = line.own_slope
+        elif len(lines) > 1:
+            line.slope = lines[0].slope
         self.sections.append(
             {
                 "start_m": self.metres(start),
