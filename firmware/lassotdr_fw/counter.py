@@ -112,7 +112,7 @@ class Counter:
         """The value for `dark_hz`, from shots without a trigger. Block a laser that has its own clock."""
         run = self.timing
         total = self._run_to_end(shots, Timing(run[0], 0, *run[2:]), 0)
-        if total:
+        if total or self._stuck():
             self._check_detector(total, False)
         live_bins = self._exposure() * run.bins - total * run.dead / 2
         return total / (live_bins * BIN_S)
@@ -249,8 +249,7 @@ class Counter:
 
     def _check_detector(self, total: int, running: bool) -> None:
         run = self._run
-        # A busy detector's pin is high now and then, so it takes many looks to call it stuck.
-        if all(self._status() & registers.COUNTER_STATUS_DETECTOR_HIGH for _ in range(32)):
+        if self._stuck():
             raise DetectorStuck("the detector pin stays high: it must rest low and pulse high")
         if not total:
             raise DetectorSilent("not one count: is the detector on, and wired to the detector pin?")
@@ -262,6 +261,10 @@ class Counter:
             most = self._exposure() * max(1, 2 * run.bins / max(run.dead, 2))
         if total >= SATURATED_SHARE * most:
             raise DetectorSaturated("the detector fires as often as it can: attenuate the light")
+
+    def _stuck(self) -> bool:
+        """A busy detector's pin is high now and then, so this takes many looks."""
+        return all(self._status() & registers.COUNTER_STATUS_DETECTOR_HIGH for _ in range(32))
 
     def _exposure(self) -> int:
         """The shots in which each bin was open."""

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from lassotdr_model.counts import FULL_COUNT, Integers
 
+SYNC_TO_GATE = 6  # with external sync, the gates are this much later than the bins
+
 
 @dataclass(frozen=True)
 class Plan:

@@ -165,6 +165,9 @@ def test_external_sync(bench):
 def test_the_dark_rate_is_measured_with_the_laser_off(bench):
     bench.counter.configure(bins=BINS, dead_time_ns=optics.DEAD_TIME_NS)
     assert bench.counter.measure_dark(300) == pytest.approx(optics.DARK_HZ, rel=0.3)  # 123 counts
+    bench.optics.set_detector("stuck")
+    with pytest.raises(errors.DetectorStuck):
+        bench.counter.measure_dark(1)
 
 
 def test_loopback(bench):

@@ -62,12 +62,14 @@ async def gates_keep_the_dead_time_and_cover_all_bins_equally(dut: Any, width: i
 @cocotb.parametrize(gaps=[(24, 24, 61, 25, 24), (30, 23, 10, 40, 24, 5, 50)])
 async def external_sync_starts_the_shots(dut: Any, gaps: tuple[int, ...]) -> None:
     rig = await Rig.powered(dut)
-    plan, syncs = Plan(6, 24, 21), np.cumsum([400, *gaps]).tolist()
+    plan, syncs = Plan(6, 24, 21, 0, 2, 5), np.cumsum([400, *gaps]).tolist()
     pins, watcher = rig.watch(random_photons(5), syncs)
     await rig.begin(plan, registers.EXTERNAL_SYNC.mask)
     await rig.finish()
     watcher.cancel()
-    await rig.check(plan, pins, model.synced_starts(plan, syncs))
+    starts = model.synced_starts(plan, syncs)
+    await rig.check(plan, pins, starts)
+    assert pins.gate == (model.gate_clocks(plan, starts) + model.SYNC_TO_GATE).tolist()
     assert await rig.status(registers.EARLY_SYNC) == (min(gaps) < plan.period)
 
 
