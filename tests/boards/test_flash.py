@@ -1,7 +1,10 @@
 """`lassotdr flash`, with fake tools and an ordinary file for the serial port."""
 
 import json
+import re
 import shlex
+import subprocess
+from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,6 +14,7 @@ from boards.fake_tools import report
 from lassotdr.cli import main
 from lassotdr.cli.flash import BITSTREAM_PREAMBLE, FIRMWARE
 from lassotdr_boards import flash, tools
+from lassotdr_boards.catalogue import all_boards
 
 FLASH = ["flash", "--board", "ulx3s-85f"]
 
@@ -132,3 +136,22 @@ def test_a_tools_failure_is_explained_and_ends_the_flash(
     message = capsys.readouterr().err
     assert advice in message and output in message
     assert fakes.calls()[-1] == tool.name
+
+
+def test_every_option_is_in_the_real_tools_help(capsys):
+    def says(tool, *question):
+        done = subprocess.run([tool.find(), *question], capture_output=True, text=True)
+        if "shared libraries" in done.stderr:
+            pytest.skip(done.stderr)
+        return set(re.split(r"[\s,=]+", done.stdout))
+
+    known = {
+        "openFPGALoader": says(tools.LOADER, "--help") | says(tools.LOADER, "--list-boards"),
+        "mpy-cross": says(tools.MPY_CROSS, "--help"),
+        "mpremote": says(tools.MPREMOTE, "--help") | says(tools.MPREMOTE, "fs", "--help"),
+    }
+    for board, ram in product(all_boards(), ([], ["--ram"])):
+        assert main(["flash", "--board", board, "--dry-run", *ram]) == 0
+        for tool, *arguments in map(shlex.split, capsys.readouterr().out.splitlines()):
+            words = [word for word in arguments if re.fullmatch(r"[a-z0-9=-]+", word)]
+            assert words and {part for word in words for part in word.split("=")} <= known[tool]

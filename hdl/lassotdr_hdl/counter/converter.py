@@ -6,12 +6,13 @@ from amaranth import Cat, Module, Mux, Signal, signed
 from amaranth.lib import data, memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from lassotdr_fw.engine import MAX_WEIGHT
 from lassotdr_hdl.counter.layouts import BIN_BITS, CORRECTION
 from lassotdr_hdl.engine.ports import Access
 from lassotdr_model import counts as model
+from lassotdr_model.formats import LEVEL, WEIGHT
 
-LEVEL_BITS = 18
+LEVEL_BITS = LEVEL.width
+MAX_WEIGHT = WEIGHT.highest
 SIGNAL_BITS = model.COUNT_BITS + model.GAIN_BITS
 MOST_CLOCKS_PER_BIN = 63
 
