@@ -4,8 +4,8 @@ from math import sqrt
 
 from ..engine import LEVEL_ONE, MAX_WEIGHT
 from ..lasso import AdaptiveFilter, Grid
-from .lines import WANDER_DB
-from .profile import Profile
+from .lines import WANDER_DB, scatter
+from .profile import NO_SIGNAL_DB, Profile
 
 LAMBDA_FLOOR = 4.0  # in deviations of the gradient over one width
 FIRST_RATIO = 100  # of 256, from one λ to the next
@@ -13,6 +13,7 @@ SECOND_RATIO = 50
 GAMMAS = (1.0,)
 MAX_STEPS = 100
 MAX_HALVINGS = 3
+SCATTER_WIDTHS = 6  # fewer do not show the whole scatter
 ANCHOR_SHARE = 6  # the filter runs on at least a sixth of the way from the launch
 
 
@@ -24,15 +25,21 @@ def weigh(profile: Profile, masked: int, start: int, stop: int, last_block: int)
     first, last = profile.index(start), profile.index(stop - 1)
     bounds = [start] + list(profile.starts[first + 1 : last + 1]) + [stop]
     levels = profile.means[first : last + 1]
-    for i, sums in zip((0, -1), profile.engine.moments([(start, bounds[1]), (bounds[-2], stop)])):
+    limits = {}
+    edges = profile.engine.moments([(start, bounds[1]), (bounds[-2], stop)])
+    for i, sums in zip((0, last - first), edges):
         if sums.count:
             levels[i] = sums.y / sums.w / LEVEL_ONE
+        # Between close reflections every block is rough, but the samples' own scatter is not.
+        if sums.count > SCATTER_WIDTHS * profile.width:
+            limits[i] = scatter(sums)
     deviations = []
     gain = 0.0
     for i, level in enumerate(levels):
         if i % 4 == 0:
             gain = profile.colour(first + i + 2, last_block) * sqrt(profile.width)
-        deviations.append(gain * max(profile.noise(first + i, level), WANDER_DB / 2))
+        noise = min(profile.noise(first + i, level), limits.get(i, NO_SIGNAL_DB))
+        deviations.append(gain * max(noise, WANDER_DB / 2))
     unit = MAX_WEIGHT * min(deviations)
     weights = [(bounds[i], bounds[i + 1], int(unit / d) or 1) for i, d in enumerate(deviations)]
     profile.engine.weigh([(masked, start, 0)] + weights)

@@ -43,7 +43,7 @@ def trace_steps(stretch: "Stretch") -> None:
         middle = _middle(stretch, i, junction)
         if not sites[i - 1].stop + width <= middle <= sites[i + 1].start - width:
             middle = (sites[i].start + sites[i].stop) // 2
-        variance = ((left.stop - left.start) / left.weight + (right.stop - right.start) / right.weight) / 2
+        variance = _variance(left, right)
         noise = sqrt(variance / width)
         if not junction.is_step:
             sites[i] = site_around(middle, width)
@@ -51,6 +51,25 @@ def trace_steps(stretch: "Stretch") -> None:
             sites[i] = _clear_edge(stretch, left, right, middle, junction.step, noise)
         else:
             sites[i] = _faint_edge(stretch, i, middle, junction, variance)
+
+
+def place_merged(stretch: "Stretch") -> None:
+    """The first of the sites that became one may be far from where a clear step really begins."""
+    for i, junction in enumerate(stretch.junctions):
+        left, site, right = stretch.lines[i], stretch.sites[i + 1], stretch.lines[i + 1]
+        noise = sqrt(_variance(left, right) / stretch.width)
+        if site.is_merged and abs(junction.step) > CLEAR_SIGMAS * noise:
+            engine, margin = stretch.engine, max(2 * noise, abs(junction.step) / 4)
+            # Only a site whose first samples are still on the line before it has begun too early.
+            above = probe(engine, site.start, site.stop, left.at(site.start) + margin, left.slope)
+            below = probe(engine, site.start, site.stop, left.at(site.start) - margin, left.slope)
+            leaves = [at for at in (above.first_above, below.first_below) if at >= 0]
+            site.position = max(site.position, min(leaves or [0]) - stretch.width)
+
+
+def _variance(left: Line, right: Line) -> float:
+    """The long-run variance of a sample."""
+    return ((left.stop - left.start) / left.weight + (right.stop - right.start) / right.weight) / 2
 
 
 def _midline(left: Line, right: Line, junction: Junction, position: float) -> float:
@@ -105,9 +124,7 @@ def _clear_edge(stretch: "Stretch", left: Line, right: Line, middle: int, step: 
             onset = _foot_of_bump(stretch, left, onset, 3 * (middle - onset), max(4 * noise, margin))
     start = max(min(site.start, onset - (middle - onset) // 4), left.start)
     stop = min(max(site.stop, arrival + (arrival - middle) // 2), right.stop)
-    site = Site(min(site.position, onset + 0.5), start, stop)
-    site.drop = -step
-    return site
+    return Site(min(site.position, onset + 0.5), start, stop)
 
 
 def _foot_of_bump(stretch: "Stretch", left: Line, onset: int, reach: int, margin: float) -> int:

@@ -78,6 +78,7 @@ class Extent:
             return False
         is_last = after.is_open and after.stop == self.profile.engine.length
         if not self.count:
+            has_slope = has_slope and (gap < self.dead_zone or length > 4 * gap)
             return has_slope or drop_after > CLIFF_DB / 2 or (is_last and self._may_attenuate(line))
         last = self.lines[self.count - 1]
         drop = last.at(last.stop) + self.slope * (line.start - last.stop) - line.at(line.start)

@@ -113,14 +113,22 @@ class Walk:
             edge = self._edge_in(profile.blocks[index] if whole else self._survey(start, stop))
             if hole >= 0 and (not edge or hole < edge[0] + 2 * width):
                 edge = (hole, _HOLE)
-            while edge:
-                # A block shows its largest edge only, which may hide an earlier one.
-                stop = edge[0] - 2 * width
-                earlier = self._edge_in(self._survey(start, stop)) if stop > start else None
-                if not earlier:
-                    return edge
-                edge = earlier
+            if edge:
+                return self._earliest(start, edge)
         return self.engine.length, _NO_SIGNAL
+
+    def _earliest(self, start: int, edge: "tuple[int, int]") -> "tuple[int, int]":
+        """A block shows only its largest rise and fall, which may hide earlier ones."""
+        while True:
+            at, kind = edge
+            stop = at - 2 * self.width
+            earlier = self._edge_in(self._survey(start, stop)) if stop > start else None
+            if not earlier and kind == _FALL and at > start:
+                # The fall may be the back of a peak.
+                earlier = self._edge_in(self._survey(max(stop, start), at), False)
+            if not earlier:
+                return edge
+            edge = earlier
 
     def _first_masked(self, start: int, stop: int) -> int:
         """The first masked sample of a range, or -1."""
@@ -133,12 +141,16 @@ class Walk:
                 high = middle
         return low if low < stop else -1
 
-    def _edge_in(self, block: Block) -> "tuple[int, int] | None":
-        drift = self.profile.slope * self.width
+    def _edge_in(self, block: Block, falls: bool = True) -> "tuple[int, int] | None":
+        drift, noise = self.profile.slope * self.width, self.noise
         edge = None
-        if block.rise_at >= 0 and block.rise / LEVEL_ONE - drift > max(RISE_SIGMAS * self.noise, MIN_RISE_DB):
+        if block.rise_at >= 0 and block.rise / LEVEL_ONE - drift > max(RISE_SIGMAS * noise, MIN_RISE_DB):
             edge = (block.rise_at, _RISE)
-        if block.fall_at >= 0 and drift - block.fall / LEVEL_ONE > max(FALL_SIGMAS * self.noise, MIN_FALL_DB):
+        if (
+            falls
+            and block.fall_at >= 0
+            and drift - block.fall / LEVEL_ONE > max(FALL_SIGMAS * noise, MIN_FALL_DB)
+        ):
             if not edge or block.fall_at < edge[0]:
                 edge = (block.fall_at, _FALL)
         return edge

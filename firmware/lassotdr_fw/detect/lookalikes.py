@@ -33,6 +33,9 @@ def false_stairs(stretch: "Stretch") -> "tuple[int, int] | None":
             merit += STAIR_CHI2 + _tilt_chi2(line, typical) - ramp.misfit(line)
             ramp = ramp.joined(line)
             cost = _slope_chi2(ramp, typical)
+            if max(lines[first].oddness, line.oddness) >= STEEP_CHI2:
+                # Next to a line that has this slope already, stairs are the far-fetched reading.
+                cost -= STAIR_CHI2 * (last - first)
             if merit - cost > best:
                 best, found = merit - cost, (first, last)
     return found

@@ -15,7 +15,7 @@ BRIGHT_DB = 10  # how far the part of a trace that is surely fibre reaches down
 ROUGH_FLOOR_DB = 3.0  # the samples of a noise floor span more than this
 NO_FLOOR_DB = -9.0
 LONG_LAG = 3  # widths
-SMOOTH_RATIO = 1.9  # noise correlated over one width gives 1.36, and over two 2.2
+SMOOTH_RATIO = 1.8  # noise correlated over one width gives 1.36, and over two 2.2
 FEW_WIDTHS = 200
 LONG_PULSE_M = 200
 DEFAULT_DB_PER_KM = 0.3
@@ -51,7 +51,8 @@ class Profile:
             quiet = self._quiet_blocks()
             if sum([self.blocks[i].count for i in quiet]) < FEW_WIDTHS * self.width:
                 return
-            ratio = median([self.ratios[i] for i in quiet])
+            # Faults raise the ratio of the blocks they lie in; a slow receiver raises all.
+            ratio = sorted([self.ratios[i] for i in quiet])[len(quiet) // 4]
             noise = ratio * median([self.noises[i] for i in quiet])
             if ratio < SMOOTH_RATIO or noise < HARMLESS_DB or 2 * LONG_LAG * self.width > MAX_LAG:
                 return

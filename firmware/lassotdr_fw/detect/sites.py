@@ -1,7 +1,6 @@
 """Places on the fibre where something happens."""
 
 CLIFF_DB = 3.0  # a loss from which on the fibre has to prove that it continues
-MINOR_SHARE = 0.15  # a step this small beside the next does not mark the beginning of both
 
 
 class Peak:
@@ -19,10 +18,11 @@ class Site:
 
     # Defaults of the class cost no memory in each of the many candidates.
     peak: "Peak | None" = None
-    drop = 0.0  # its loss, roughly; 0 if unknown or within the noise
+    drop = 0.0  # across a feature, roughly; 0 if within the noise
     level_before = 0.0  # of the light that the receiver still remembers
     is_feature = False  # found by the walk: it stands without a test
     is_launch = False
+    is_merged = False
     is_open = False  # the trace or its signal stops here, though no end was seen
     chance = 1.0  # that its position is right
 
@@ -34,8 +34,7 @@ class Site:
             self.peak = peak
 
     def absorb(self, later: "Site") -> None:
-        if not self.is_feature and abs(self.drop) < MINOR_SHARE * abs(later.drop):
-            self.position = later.position
+        self.is_merged = True
         self.stop = max(self.stop, later.stop)
         self.drop += later.drop
         if later.peak and (not self.peak or later.peak.top > self.peak.top):

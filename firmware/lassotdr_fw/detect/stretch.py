@@ -60,6 +60,7 @@ class Stretch:
             self._fit()
         while self._swallow() or self._prune(-LENIENCE_CHI2 / 2):
             self._fit()
+        edges.place_merged(self)
 
     def _sift(self) -> None:
         """Drop the hopeless candidates, a batch at a time, so that memory goes only to the others."""
