@@ -81,7 +81,12 @@ class Search:
             return 0
         # A short range cannot hold the filter's slope in place, so the fibre before it helps out.
         anchor = max(min(start, stop - stop // ANCHOR_SHARE), profile.start)
-        stages = AdaptiveFilter(profile.engine, anchor, stop, count + start - anchor)
+        if anchor < start:
+            count = profile.engine.moments([(anchor, stop)])[0].count
+        if 4 * count < 3 * (stop - anchor):
+            anchor = profile.start
+            count = profile.engine.moments([(anchor, stop)])[0].count
+        stages = AdaptiveFilter(profile.engine, anchor, stop, count)
         self.filter = self.filter or stages
         steps = stages.lasso(Grid(FIRST_RATIO, MAX_STEPS, MAX_STEPS, self.floor))
         _, _, last_lambda, last_size, _ = stages.path[-1]

@@ -89,7 +89,8 @@ class Extent:
             ends = after.is_feature and drop_after > CLIFF_DB and line.level > self.floor + CLEARANCE_DB / 2
             return has_slope or is_last or ends or length > self.dead_zone
         has_slope = has_slope and line.own_slope > 2.5 * self.slope - 2 * sqrt(line.own_variance)
-        if gap > self.dead_zone or length <= gap or not (has_slope or after.drop > CLIFF_DB / 2):
+        ends = after.drop > CLIFF_DB / 2 and line.stop - line.start > gap
+        if gap > self.dead_zone or length <= gap or not (has_slope or ends):
             return False
         if line.at(line.start) < self.floor + CLEARANCE_DB:
             self.doubtful = line if has_slope else self.doubtful
@@ -141,7 +142,9 @@ class Extent:
 
     def _drop_after(self, index: int) -> float:
         line, after = self.lines[index], self.sites[index + 1]
-        level = self.profile.level_after(after.stop) if after.is_feature else None
+        # The walk may have measured its drop on a tail; a faint peak on one long tail is no drop.
+        is_sharp = after.peak.height > CLIFF_DB if after.peak else after.is_feature or not index
+        level = self.profile.level_after(after.stop) if is_sharp else None
         return max(after.drop, self._step(index + 1), 0.0 if level is None else line.at(line.stop) - level)
 
 

@@ -8,9 +8,9 @@ from math import sqrt
 from ..engine import LEVEL_ONE, Block
 from .lines import SLOPE_DOUBT, Line, line_from, probe, scatter, summit
 from .profile import NO_SIGNAL_DB, NOISE_LIMIT_DB, Profile
+from .recovery import RISE_SIGMAS, SETTLED_DB, Recovery
 from .sites import CLIFF_DB, Peak, Site
 
-RISE_SIGMAS = 5.6  # of the noise; a difference of two means has √2 of it
 PEAK_SIGMAS = 5.0
 CLEAR_SIGMAS = 8  # a peak this far over the noise of single samples shows its shape
 MIN_RISE_DB = 0.1
@@ -18,8 +18,6 @@ FALL_SIGMAS = 7.0
 MIN_FALL_DB = 0.8  # within one width
 STRONG_PEAK_DB = 1.5  # from here on, a peak may be widened by a saturated receiver
 RECOVERY_M = 30  # and by about this much
-SETTLED_DB = 0.03  # what is left of a tail within a window, for it to be over
-NEARLY_SETTLED_DB = 0.3  # or, if the next event cuts it short
 MEMORY_M = 100  # a tail after features this close stems from all of them
 MAX_FEATURES = 100
 
@@ -39,7 +37,7 @@ class Walk:
         self.width = profile.width
         self.ceiling = max([block.highest for block in profile.blocks]) / LEVEL_ONE
         self.level = 0.0  # of the fibre where the walk stands
-        self.noise = self.noise_bound = NO_SIGNAL_DB
+        self.noise = NO_SIGNAL_DB
 
         self.deep_loss: int | None = None  # where the first one begins
         self.sites = [self._launch()]
@@ -49,12 +47,14 @@ class Walk:
         profile, sites, length = self.profile, self.sites, self.engine.length
         position = sites[0].stop
         while position < length:
-            at, edge = self._next_edge(position)
+            at, edge = self.recovery.next_rise, _RISE
+            if at < position:
+                at, edge = self._next_edge(position)
             if edge == _NO_SIGNAL:
                 position = at
                 break
-            start = max(at - 8 * self.width, sites[-1].stop - self.width // 2)
-            before = self._fit(start, max(at - self.width, position))
+            start = max(at - 8 * self.width, sites[-1].stop)
+            before = self._fit(start, max(at - self.width, position, min(start + self.width // 2, at - 1)))
             before.expect(profile.slope, profile.slope_variance + (SLOPE_DOUBT * profile.slope) ** 2)
             noise = self.noise
             site = (self._reflection, self._cliff, self._blinding)[edge](at, before)
@@ -80,7 +80,7 @@ class Walk:
             self.deep_loss = site.start
         if site.start - last.stop < self.profile.samples(MEMORY_M) and not last.is_launch:
             site.level_before = last.level_before
-        if site.start - last.stop < self.width:
+        if site.start - last.stop < max(self.width // 3, 2):
             last.absorb(site)
         else:
             self.sites.append(site)
@@ -102,7 +102,7 @@ class Walk:
                 continue
             self.noise = profile.noise(index, self.level)
             if index <= settled + 1:
-                self.noise = min(self.noise, self.noise_bound)
+                self.noise = min(self.noise, self.recovery.noise_bound)
             if self.noise > NOISE_LIMIT_DB and hole < 0:
                 # What looks like noise is events, if the trace has yet to fall.
                 later = profile.means[index + 1 : index + 4]
@@ -240,31 +240,9 @@ class Walk:
         return Site(onset, onset - self.width // 2, stop)
 
     def _settle(self, position: int, origin: int) -> int:
-        """Where the trace first runs like fibre again. Also finds the level and noise there."""
-        profile, length = self.profile, self.engine.length
-        flattest = None
-        while position < length - 2:
-            # A tail decays the more slowly the longer it has lasted, so the window grows.
-            size = max(2 * self.width, (position - origin) // 2, 5)
-            stop = min(position + size, length)
-            sums = self.engine.moments([(position, stop)])[0]
-            if sums.count > 2:
-                line = line_from(position, stop, sums, 1.0)
-                bound = 3 * scatter(sums) + 0.02
-                noise = min(profile.noise(profile.index(stop), line.level), bound)
-                tilt = abs(line.own_slope - profile.slope) * size
-                allowed = 2.5 * noise * sqrt(12 * self.width / size) + SETTLED_DB - profile.slope * size / 2
-                if flattest is not None and tilt > 2 * flattest[0] + allowed:
-                    # Tails only flatten, so this is the next event.
-                    return flattest[1]
-                if flattest is None or tilt < flattest[0]:
-                    self.level, self.noise, self.noise_bound = line.level, noise, bound
-                    if tilt < allowed:
-                        return min(position + (self.width + 1) // 2, length)
-                    if tilt < NEARLY_SETTLED_DB:
-                        flattest = (tilt, position)
-            position += size // 4
-        return length
+        self.recovery = recovery = Recovery(self.profile, position, origin, self.level)
+        self.level, self.noise = recovery.level, recovery.noise
+        return recovery.stop
 
     def _is_floor(self, position: int) -> bool:
         """Whether the rest of the trace is level, as dark counts are and fibre is not."""

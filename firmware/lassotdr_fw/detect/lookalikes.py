@@ -76,7 +76,7 @@ def _is_tail(stretch: "Stretch", index: int, fall: float) -> bool:
     steepest = line.own_slope - stretch.slope - 1.5 * sqrt(line.own_variance)
     if steepest * (line.stop - line.start) > -fall / 2:
         return False
-    if site.is_launch:
+    if site.is_launch and site.peak and site.peak.saturated:
         return True
     excess = power_ratio(fall) - 1
     energy = stretch.width * power_ratio(site.peak.height) if site.peak else 0
