@@ -94,7 +94,7 @@ class Search:
 
         # The pulse spreads one event over several steps: the largest speaks for those around it.
         reach, taken = width + max(width // 2, 2), self._by_cell
-        steps.sort(key=lambda step: -abs(step[1]))
+        steps.sort(key=lambda step: (-abs(step[1]), step[0]))  # MicroPython's sort is not stable
         for at, _ in steps:
             cell = at // reach
             is_apart = taken.get(cell - 1, -reach) + reach <= at <= taken.get(cell + 1, at + reach) - reach

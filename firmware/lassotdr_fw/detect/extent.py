@@ -4,11 +4,19 @@ from math import sqrt
 
 from ..engine import LEVEL_ONE
 from .lines import Line, median, probe
-from .profile import DEFAULT_DB_PER_KM, DEFAULT_DOUBT_DB_PER_KM, LEAST_DB_PER_KM, NO_FLOOR_DB, Profile
+from .profile import (
+    DEFAULT_DB_PER_KM,
+    DEFAULT_DOUBT_DB_PER_KM,
+    LEAST_DB_PER_KM,
+    NO_FLOOR_DB,
+    NOISE_LIMIT_DB,
+    Profile,
+)
 from .sites import CLIFF_DB, Peak, Site
 
 MAX_DB_PER_KM = 15  # receiver tails are steeper, and no fibre is
-LOSSY_DB_PER_KM = 1
+SLOPE_KINSHIP = 2.5  # after a deep loss, fibre is at most this much steeper than before
+LOSSY_DB_PER_KM = 1  # up to here any slope passes for fibre
 MIN_DB_PER_KM = 0.15
 SHORT_FALL_DB = 0.5  # a short link lies wholly on the launch's tail, which may tilt it by this much
 TILT_DB = 0.1  # and any line may be tilted by about this much
@@ -53,49 +61,50 @@ class Extent:
     def last_echo(self) -> "Site | None":
         """A reflection that stands out of the noise after the backscatter has faded."""
         profile, last = self.profile, self.lines[self.count - 1]
-        blocks = profile.blocks[profile.index(last.stop) :]
-        tops = [block.highest / LEVEL_ONE for block in blocks]
-        top = max(tops)
-        index = len(profile.blocks) - len(blocks) + tops.index(top)
+        first = profile.index(last.stop)
+        tops = [block.highest / LEVEL_ONE for block in profile.blocks]
+        top = max(tops[first:])
+        index = tops.index(top, first)
+        noise_peaks = max(median(tops[first:]), median(tops[max(index - 3, 0) : index + 1]))
         start, stop = max(profile.starts[index] - 2 * profile.width, last.stop), profile.starts[index + 1]
-        noise = max(
-            median(tops),
-            median([block.highest for block in profile.blocks[max(index - 3, 0) : index + 1]]) / LEVEL_ONE,
-        )
-        if top < noise + CLIFF_DB or start >= stop:
+        if top < noise_peaks + CLIFF_DB or start >= stop:
             return None
-        top_at = probe(profile.engine, start, stop, 0.0).highest_at
-        onset = max(probe(profile.engine, start, max(top_at, start), noise).last_below + 1, start)
-        return Site(onset, onset, stop, Peak(top, max(top - last.at(onset), CLIFF_DB), 0.0, False))
+        top_at = max(probe(profile.engine, start, stop, 0.0).highest_at, start)
+        onset = max(probe(profile.engine, start, top_at, noise_peaks).last_below + 1, start)
+        height = max(top - last.at(onset), CLIFF_DB)
+        return Site(onset, onset, stop, Peak(top, height, height / NOISE_LIMIT_DB, False))
 
     def _is_fibre(self, index: int, gap: int, length: int) -> bool:
         """`gap` is the dead zone before the line, and `length` the fibre-like run that it completes."""
         line, after = self.lines[index], self.sites[index + 1]
         drop_after = self._drop_after(index)
-        has_slope = _attenuates(line) and line.own_variance < self.slope**2
         # A tail passes through every slope, but not for longer than it took to get there.
         if length <= gap and drop_after < CLIFF_DB:
             return False
-        is_last = after.is_open and after.stop == self.profile.engine.length
+        has_slope = _attenuates(line) and line.own_variance < self.slope**2
+        fills_trace = after.is_open and after.stop == self.profile.engine.length
         if not self.count:
             has_slope = has_slope and (gap < self.dead_zone or length > 4 * gap)
-            return has_slope or drop_after > CLIFF_DB / 2 or (is_last and self._may_attenuate(line))
+            return has_slope or drop_after > CLIFF_DB / 2 or (fills_trace and self._may_attenuate(line))
+
         last = self.lines[self.count - 1]
         drop = last.at(last.stop) + self.slope * (line.start - last.stop) - line.at(line.start)
         # Close to the noise, even a break cannot fall far.
-        if drop < (CLIFF_DB / 2 if after.is_open and not is_last else CLIFF_DB):
-            if not self.sites[self.count].is_feature:
-                return True
-            ends = after.is_feature and drop_after > CLIFF_DB and line.level > self.floor + CLEARANCE_DB / 2
-            return has_slope or is_last or ends or length > self.dead_zone
-        has_slope = has_slope and line.own_slope > 2.5 * self.slope - 2 * sqrt(line.own_variance)
+        if drop >= (CLIFF_DB / 2 if after.is_open and not fills_trace else CLIFF_DB):
+            return gap < min(length, self.dead_zone) and self._survives_deep_loss(line, after, gap, has_slope)
+        if not self.sites[self.count].is_feature:
+            return True
+        ends = after.is_feature and drop_after > CLIFF_DB and line.level > self.floor + CLEARANCE_DB / 2
+        return has_slope or fills_trace or ends or length > self.dead_zone
+
+    def _survives_deep_loss(self, line: Line, after: Site, gap: int, has_slope: bool) -> bool:
+        """It takes the fibre's own slope or a further loss, and a level clear of the noise."""
+        has_slope = has_slope and line.own_slope > SLOPE_KINSHIP * self.slope - 2 * sqrt(line.own_variance)
         ends = after.drop > CLIFF_DB / 2 and line.stop - line.start > gap
-        if gap > self.dead_zone or length <= gap or not (has_slope or ends):
-            return False
-        if line.at(line.start) < self.floor + CLEARANCE_DB:
-            self.doubtful = line if has_slope else self.doubtful
-            return False
-        return True
+        is_clear = line.at(line.start) > self.floor + CLEARANCE_DB
+        if has_slope and not is_clear:
+            self.doubtful = line
+        return is_clear and (has_slope or ends)
 
     def _accept(self, index: int) -> None:
         """From now on, the fibre found so far says what slope to expect: the profile's may be a tail's."""
