@@ -44,7 +44,7 @@ def first_failure(tests: str, mutant: Mutant | None) -> tuple[str, str] | None:
         done = subprocess.run(
             [sys.executable, "-m", "pytest", "-x", "-p", "no:cacheprovider", f"--junitxml={report}", tests],
             cwd=CHECKOUT,
-            env={**os.environ, "PYTHONPATH": name},
+            env={**os.environ, "PYTHONPATH": os.pathsep.join([name, *sys.path])},
             capture_output=True,
             text=True,
         )
@@ -80,6 +80,7 @@ def main() -> int:
         if failure := first_failure(tests, None):
             print(f"{tests} fails without any mutant, in {failure[0]}:\n{failure[1]}")
             return 1
+        print(f"{tests} passes without a mutant", flush=True)
     caught = sum(map(is_caught, chosen))
     print(f"{caught} of {len(chosen)} mutants caught")
     return int(caught < len(chosen))
