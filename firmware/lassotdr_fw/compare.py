@@ -105,8 +105,8 @@ def describe_change(name: str, kind: str, position_m: float, within_m: float) ->
 def summary(result: dict) -> dict:
     """All of a result that a comparison needs: what the monitor stores as its baseline."""
     kept = {"spacing_m": result["spacing_m"], "pulse_m": result["pulse_m"]}
-    for name, keys in (("events", _EVENT_KEYS.split()), ("sections", _SECTION_KEYS.split())):
-        kept[name] = [{key: row[key] for key in keys if key in row} for row in result[name]]
+    kept["events"] = [_only(event, _EVENT_KEYS) for event in _all_events(result)]
+    kept["sections"] = [_only(section, _SECTION_KEYS) for section in result["sections"]]
     return kept
 
 
@@ -124,6 +124,16 @@ def reach_m(result: dict) -> float:
     return result["sections"][-1]["end_m"] if result["sections"] else 0.0
 
 
+def _only(row: dict, keys: str) -> dict:
+    return {key: row[key] for key in keys.split() if key in row}
+
+
+def _all_events(result: dict) -> "list[dict]":
+    """With those that are too faint to be placed in the table."""
+    events = list(result["events"]) + list(result.get("unlocated") or ())
+    return sorted(events, key=lambda event: event["position_m"])
+
+
 def _end(result: dict) -> "dict | None":
     for event in result["events"]:
         if event["kind"] == "end":
@@ -133,7 +143,7 @@ def _end(result: dict) -> "dict | None":
 
 def _spans(result: dict, side: int, limit_m: float) -> "list[tuple[float, float, int, dict]]":
     """Where each event before `limit_m` may really lie."""
-    events = [event for event in result["events"] if event["kind"] not in ("start", "end")]
+    events = [event for event in _all_events(result) if event["kind"] not in ("start", "end")]
     positions = [0.0] + [event["position_m"] for event in events] + [reach_m(result)]
     spans = []
     for i, event in enumerate(events):

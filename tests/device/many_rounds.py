@@ -4,13 +4,15 @@ The simulator is too slow for that many. So a few rounds run on the gateware whi
 taped, and the rest replay the tapes to the same, whole firmware.
 """
 
+# ruff: noqa: E402
 import gc
 import json
 import sys
 
 from pipe_spi import cs, spi
 
-import lassotdr_fw.detect  # noqa: F401 (as main.py does)
+gc.threshold(2048)  # as main.py loads the code
+import lassotdr_fw.detect  # noqa: F401
 from lassotdr_fw.device.instrument import Instrument
 from lassotdr_fw.device.monitor import Monitor
 from lassotdr_fw.device.port import Port

@@ -1,8 +1,10 @@
 """Each failure ends in recovery or a named error."""
 
+import ast
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -16,6 +18,11 @@ from lassotdr_sim.virtual_board.cable import Terminal
 
 COUNTS = simulate(Link(250.0, (Fault(100.0, 0.5),)), Acquisition(bins=300), seed=3)
 SETUP = {"spacing_m": 1.0, "pulse_m": 6.0}
+
+
+def mpremote(rig, code):
+    command = [sys.executable, "-m", "mpremote", "connect", rig.port, "resume", "exec", code]
+    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S).stdout.strip()
 
 
 def failure(call, *args, **options):
@@ -113,11 +120,21 @@ def test_garbage_and_a_lone_ctrl_c_do_not_stop_the_firmware(rig):
 def test_mpremote_can_interrupt_and_the_client_restarts_the_firmware(rig):
     with rig.board() as board:
         boot = board.request("monitor", run=True)["boot"]
-    mpremote = [sys.executable, "-m", "mpremote", "connect", rig.port, "resume", "exec", "print(6 * 7)"]
-    assert subprocess.run(mpremote, capture_output=True, text=True, timeout=PATIENCE_S).stdout.strip() == "42"
+    assert mpremote(rig, "print(6 * 7)") == "42"
     with rig.board() as board:
         status = board.request("status")
     assert status["boot"] != boot and status["running"]
+
+
+def test_the_manuals_firmware_example_loads_counts(rig):
+    manual = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
+    example = manual.split("```python")[-1].removesuffix("```\n")
+    given = "from pipe_spi import spi, cs\ncounts = [9000 // (1 + k // 100) + k * k % 97 for k in range(200)]"
+    with rig.board() as board:
+        board.request("hello")
+    events = ast.literal_eval(mpremote(rig, given + example))
+    (loss,) = [event for event in events if event["kind"] == "loss"]
+    assert (loss["position_m"], loss["loss_db"]) == (pytest.approx(100, abs=6), pytest.approx(1.5, abs=0.05))
 
 
 def test_bad_requests_are_refused_by_name(rig):
@@ -168,3 +185,12 @@ def test_a_file_is_not_taken_for_a_port(tmp_path, capsys):
     assert main(["selftest", "--port", os.fspath(file)]) == 2
     assert "not a serial port" in capsys.readouterr().err
     assert file.read_text() == "mine"
+
+
+def test_firmware_that_cannot_start_is_quoted(terminal):
+    with Board(terminal.path, timeout_s=0.3) as board:
+        terminal.write(
+            b"Traceback (most recent call last):\r\nImportError: no module named 'lassotdr_fw'\r\n>>> "
+        )
+        with pytest.raises(BoardError, match="stops with ImportError: no module named"):
+            board.request("hello")

@@ -2,6 +2,8 @@ import json
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from device.rig import BINS, json_lines
 from lassotdr_model.simulator import Fault
 from lassotdr_sim.bridge import Firmware
@@ -9,6 +11,7 @@ from lassotdr_sim.virtual_board import optics
 from lassotdr_sim.virtual_board.board import ACQUIRING_LED, TIME_SCALE, Fpga
 
 
+@pytest.mark.slow
 def test_a_thousand_monitor_rounds_do_not_grow_the_heap(tmp_path):
     fpga = Fpga(BINS)
     fibre = optics.Optics(fpga, optics.SHORT_LINK)
@@ -37,6 +40,5 @@ def test_a_thousand_monitor_rounds_do_not_grow_the_heap(tmp_path):
     events = [line["event"] for line in lines]
     assert (events.count("alarm"), events.count("cleared")) == (40, 40)
     heap = [line["used"] for line in lines if line["event"] == "heap"]
-    print("heap in use:", heap)
     # The least that a round could leak is one block of 32 bytes, or 28,800 over these rounds.
     assert len(heap) == 10 and max(heap) - heap[0] < 1000

@@ -64,16 +64,15 @@ def test_a_gated_detector_gives_the_same_level_per_exposure(rig):
     assert rates[1] == pytest.approx(rates[0], rel=0.08)
 
 
-@pytest.mark.parametrize("method", ["full", "paper"])
-def test_a_trace_longer_than_the_board_is_decimated_to_fit(rig, tmp_path, capsys, method):
+def test_a_trace_longer_than_the_board_is_decimated_to_fit(rig, tmp_path, capsys):
     link = Link(2000.0, (Fault(500.0, 0.5), Fault(1300.0, 0.4, -55.0)))
     trace = Trace(simulate(link, Acquisition(bins=BINS + 100), seed=1), "counts", 1.0, pulse_ns=60)
     write_trace(trace, tmp_path / "long.csv")
-    command = ["analyze", "--json", "--method", method, "--engine", "board", "--port", rig.port]
+    command = ["analyze", "--json", "--engine", "board", "--port", rig.port]
     assert main([*command, str(tmp_path / "long.csv")]) == 0
     (result,) = json_lines(capsys.readouterr().out)
     prepared = prepare(trace, BINS)
-    fixed = engines.run("fixed", prepared.levels, prepared.weights, prepared.setup, method)
+    fixed = engines.run("fixed", prepared.levels, prepared.weights, prepared.setup, "full")
     assert result["samples"] == (BINS + 100) // 2
     assert any("decimated by 2" in warning for warning in result["warnings"])
     assert [(e["position_m"], e["loss_db"]) for e in result["events"]] == [

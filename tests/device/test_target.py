@@ -30,7 +30,7 @@ DOCUMENTED = {
     "os": {"urandom"},
     "select": {"POLLIN", "poll"},
     "struct": {"pack", "pack_into", "unpack", "unpack_from"},
-    "sys": {"modules", "stdin", "stdout"},
+    "sys": {"implementation", "modules", "stdin", "stdout"},
     "time": {"ticks_diff", "ticks_ms"},
 }
 

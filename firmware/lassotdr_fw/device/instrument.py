@@ -70,7 +70,10 @@ class Instrument:
                 return
             except LinkError as error:
                 self._connected, self._holds, self._lost_to = False, None, error
-        self.link: Link = _BeatingLink(*self._bus)
+        if hasattr(self, "link"):
+            self.link.connect()  # keeps its large buffer, for which the heap may have no room again
+        else:
+            self.link: Link = _BeatingLink(*self._bus)
         self.engine = GatewareEngine(self.link)
         self.counter = Counter(self.link)
         self.counter.patience_s *= self._time_scale
@@ -153,7 +156,7 @@ class Instrument:
             raise DeviceError("BadRequest", "a loaded trace needs a setup with spacing_m")
         elif self._holds == COUNTS:
             own, warnings = self.counter.convert(self._length, self._correction)
-            known = {"level_offset_db": own["level_offset_db"]}
+            known = {"level_offset_db": own["level_offset_db"], "counts": True}
         else:
             self._holds = None  # the analysis overwrites the weights
         known.update(setup or {})
@@ -172,7 +175,7 @@ class Instrument:
         """Stop the laser, if the FPGA can be reached at all."""
         try:
             self.prepare()
-        except EngineError:
+        except (EngineError, MemoryError):
             self._holds = None
 
     def indicate(self, alarm: bool, trouble: bool, ready: bool = True) -> None:
@@ -182,7 +185,7 @@ class Instrument:
         try:
             self.connect()
             self.counter.indicate(ready, alarm or trouble, trouble)
-        except EngineError:
+        except (EngineError, MemoryError):
             pass  # whoever needs the FPGA next reports it
 
     def _configure(self, settings: dict, seconds: float) -> int:

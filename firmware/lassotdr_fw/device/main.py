@@ -1,21 +1,26 @@
 """The boot script. `lassotdr flash` copies it to /main.py, and writes the board's pins to /board.json."""
 
+import gc
 import json
 import sys
 
 import micropython
 from machine import SPI, Pin
 
-import lassotdr_fw.detect  # noqa: F401 (code loaded later would land amid garbage, and split the heap)
-from lassotdr_fw.device.instrument import Instrument
-from lassotdr_fw.device.port import Port
-from lassotdr_fw.device.server import Server
-
 BOARD_FORMAT = 1
 CTRL_C = 3
+LOADING_GARBAGE = 2048  # bytes
 
 
 def main() -> None:
+    # All code is loaded now, and with little garbage between, so that the free heap stays in one piece.
+    gc.threshold(LOADING_GARBAGE)  # type: ignore[attr-defined]
+    import lassotdr_fw.detect  # noqa: F401
+    from lassotdr_fw.device.instrument import Instrument
+    from lassotdr_fw.device.port import Port
+    from lassotdr_fw.device.server import Server
+
+    gc.threshold(gc.mem_free() // 6)  # type: ignore[attr-defined]
     with open("board.json") as file:
         board = json.load(file)
     if board["format"] > BOARD_FORMAT:

@@ -37,6 +37,7 @@ class Server:
 
     def serve(self) -> None:
         self._port.send({"event": "boot", "boot": self._boot})
+        self._instrument.cancel()  # connects, while the heap is still in one piece
         self._monitor.restore()
         self._indicate()
         try:

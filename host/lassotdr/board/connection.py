@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import secrets
 import time
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import serial
 
 from lassotdr.errors import InputError
+from lassotdr.printable import printable
 from lassotdr_fw.device.frames import PROTOCOL, DamagedFrame, read_frame, write_frame
 from lassotdr_fw.engine import EngineError
 
@@ -21,6 +23,7 @@ MAX_LINE = 1 << 20
 # An ESP32 buffers 260 bytes and has no flow control, so longer lines go in slow pieces.
 BURST_BYTES = 256
 BURST_PAUSE_S = 0.1
+EXCEPTION = re.compile(rb"\w+Error: ")
 PROMPTS = (b">>> ", b"raw REPL")
 LEAVE_PROMPT = b"\n\x03\x02\x04"  # drop the line, leave the raw prompt, restart main.py
 
@@ -44,6 +47,7 @@ class Connection:
         self._id = secrets.randbelow(1 << 20)  # unlike the last request of the client before us
         self._pending = b""
         self._at_prompt = False
+        self._complaint = ""  # the last exception that MicroPython printed
         self._serial: serial.Serial | None = None
         try:
             self._open()
@@ -114,6 +118,8 @@ class Connection:
         if not newline:
             return None
         self._pending = rest
+        if EXCEPTION.match(line):
+            self._complaint = printable(line.decode(errors="replace").strip()[:200])
         try:
             message = read_frame(line)
         except DamagedFrame:
@@ -131,6 +137,8 @@ class Connection:
             return BoardError(
                 "CableLost", f"{self.port} went away and did not come back within {self.timeout_s:g} s"
             )
+        if self._complaint:
+            return BoardError("NoAnswer", f"the firmware on {self.port} stops with {self._complaint}")
         return BoardError(
             "NoAnswer",
             f"no answer on {self.port} within {self.timeout_s:g} s: check the cable and the port's name, "
