@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
-ENGINE = "tests/engine/test_engine_gateware.py"
+BLOCKS = "tests/engine/test_engine_gateware.py::test_block"
+VECTORS = "tests/engine/test_engine_gateware.py::test_engine_on_the_golden_vectors"
+STRESS = "tests/engine/test_engine_gateware.py::test_engine_on_random_traces_and_under_stress"
 COUNTER = "tests/counter/test_counter_gateware.py"
 LINK = "tests/link/test_link.py"
 FAULTS = "tests/link/test_faults.py"
-PROOFS = "tests/link/test_proofs.py"
+ENGINE_PROOF = "tests/link/test_proofs.py::test_engine_handshakes_and_bounds"
+FRAMES_PROOF = "tests/link/test_proofs.py::test_spi_frames_and_the_bridges_handshakes"
 
 
 class Mutant(NamedTuple):
@@ -20,25 +23,39 @@ class Mutant(NamedTuple):
 
 
 MUTANTS = (
-    Mutant("gradient-sign", "engine/gradient.py", "gradient - term", "gradient + term", ENGINE),
-    Mutant("gradient-tie", "engine/gradient.py", "magnitude > self.peak", "magnitude >= self.peak", ENGINE),
+    Mutant(
+        "gradient-sign",
+        "engine/gradient.py",
+        "gradient - term",
+        "gradient + term",
+        f"{BLOCKS}[gradient_peak]",
+    ),
+    Mutant(
+        "gradient-tie",
+        "engine/gradient.py",
+        "magnitude > self.peak",
+        "magnitude >= self.peak",
+        f"{BLOCKS}[gradient_peak]",
+    ),
     Mutant(
         "residual-rounding",
         "engine/scanner.py",
         "line[SLOPE_SHIFT:].as_signed()",
         "(line[SLOPE_SHIFT:].as_signed() + line[SLOPE_SHIFT - 1])",
-        ENGINE,
+        VECTORS,
     ),
-    Mutant("unmasks-the-unmeasured", "engine/scanner.py", "Mux(stored.measured,", "Mux(1,", ENGINE),
-    Mutant("overflow-flag-dropped", "engine/sequencer.py", "Flag.OVERFLOW", "0", ENGINE),
-    Mutant("table-flag-dropped", "engine/solver_program.py", "Flag.TABLE_FULL", "0", ENGINE),
-    Mutant("one-round-too-many", "engine/path_program.py", "rounds < limit", "rounds <= limit", ENGINE),
+    Mutant(
+        "unmasks-the-unmeasured", "engine/scanner.py", "Mux(stored.measured,", "Mux(1,", f"{BLOCKS}[scanner]"
+    ),
+    Mutant("overflow-flag-dropped", "engine/sequencer.py", "Flag.OVERFLOW", "0", VECTORS),
+    Mutant("table-flag-dropped", "engine/solver_program.py", "Flag.TABLE_FULL", "0", STRESS),
+    Mutant("one-round-too-many", "engine/path_program.py", "rounds < limit", "rounds <= limit", STRESS),
     Mutant(
         "table-bound-off-by-one",
         "engine/sequencer.py",
         ">= self.table_words",
         "> self.table_words",
-        f"{PROOFS}::test_engine_handshakes_and_bounds",
+        ENGINE_PROOF,
     ),
     Mutant("late-miso", "spi/slave.py", "sck & ~sck_before", "~sck & sck_before", LINK),
     Mutant("header-unchecked", "spi/frames.py", "crc.intact & known", "known", FAULTS),
@@ -48,7 +65,7 @@ MUTANTS = (
         "spi/frames.py",
         "commit.eq(~refused)",
         "commit.eq(1)",
-        f"{PROOFS}::test_spi_frames_and_the_bridges_handshakes",
+        FRAMES_PROOF,
     ),
     Mutant("reset-unreported", "spi/bridge.py", "fresh = Signal(init=1)", "fresh = Signal()", FAULTS),
     Mutant("shut-out-unreported", "spi/bridge.py", "self.busy | shut_out", "self.busy", LINK),

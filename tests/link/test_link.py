@@ -11,7 +11,7 @@ from lassotdr_fw.link import Link
 from lassotdr_hdl.clocks import ENGINE_CLOCK_HZ
 from lassotdr_hdl.registers import CLOCKS_PER_BIT, SPI_HZ
 from lassotdr_sim.harness import Harness
-from link_rig import CAPACITY, CLOCKS_PER_OPCODE, CYCLES_AT_RESET, MAILBOX_WORDS, TallyDesign, Wire
+from link_rig import CAPACITY, CLOCKS_PER_OPCODE, CYCLES_AT_RESET, MAILBOX_WORDS, TallyDesign, Wire, interrupt
 
 
 @pytest.fixture
@@ -106,6 +106,14 @@ def test_the_loader_shuts_spi_out_of_the_engine(wire, link):
     link.write(registers.SAMPLES, 2)
     assert [frame[0] for frame in wire.frames].count(registers.FRAME_WRITE) == 2
     assert link.read(registers.SAMPLES) == 2
+
+
+def test_a_read_that_was_shut_out_says_so_even_if_the_engine_is_free_by_its_reply(wire, link):
+    link.write(registers.SAMPLES, 7)
+    for bit in range(0, 7 * 32, 4):
+        wire.harness["loading"] = 1
+        wire.arm({0: interrupt(bit, lambda harness: harness.__setitem__("loading", 0))})
+        assert link.read(registers.SAMPLES) == 7
 
 
 def test_miso_is_driven_only_while_selected(wire):
