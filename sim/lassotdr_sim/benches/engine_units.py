@@ -86,6 +86,11 @@ async def gradient_peak(dut: Any) -> None:
             assert signed_ports(dut, "peak_at", "peak") == (at, peak)
             assert at < 0 or dut.peak_negative.value == (sign > 0)
 
+    tied = Case([0] * N, [1] * N)
+    tied.residuals[:] = 0  # every coordinate has the same gradient, and the first must win
+    await stream(dut, tied, GradientPeak.LATENCY + 1)
+    assert signed_ports(dut, "peak_at") == (1,)
+
 
 @cocotb.test()
 async def extremes(dut: Any) -> None:
