@@ -29,13 +29,8 @@ def startup(trace: lassotdr.Trace) -> list[list[str]]:
         path = Path(folder, "link.csv")
         rows = np.c_[np.arange(len(trace.values)) * trace.spacing_m, trace.values]
         np.savetxt(path, rows, "%g", ",", header=f"distance_m,{trace.unit}", comments="")
-        command = [
-            Path(sys.executable).with_name("lassotdr"),
-            "analyze",
-            "--pulse-width-ns",
-            str(trace.pulse_ns),
-            path,
-        ]
+        program = str(Path(sys.executable).with_name("lassotdr"))
+        command = [program, "analyze", "--pulse-width-ns", str(trace.pulse_ns), str(path)]
         times = [timed(lambda: subprocess.run(command, capture_output=True, check=True))[0] for _ in range(7)]
     return [["Command", "Median of 7"], ["`lassotdr analyze`", f"{median(times):.2f} s"]]
 

@@ -51,7 +51,7 @@ class Detrended:
 
     def __init__(self, case: Case) -> None:
         self.counts = np.maximum(case.trace.values[PULSE_BINS : int(case.link.length_m)], 0.5)
-        metres = np.arange(len(self.counts)) + PULSE_BINS + 0.5
+        metres = np.arange(len(self.counts), dtype=np.float64) + (PULSE_BINS + 0.5)
         faults_db = sum(fault.loss_db * (metres > fault.position_m) for fault in case.link.faults)
         self.db = 5 * np.log10(self.counts) + case.link.loss_db(metres) - faults_db
         self.lambdas = StepDesign(len(self.db)).lambda_max(self.db) * np.geomspace(1, PATH_DEPTH, PATH_VALUES)

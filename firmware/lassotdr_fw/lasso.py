@@ -52,7 +52,8 @@ class AdaptiveFilter:
         """Stage 2: the steps of `first` that survive penalties of |size|^-γ, at the best λ and γ."""
         if not first:
             return []
-        results = [self._best_on_path(2, gamma, adaptive_penalties(first, gamma), grid) for gamma in gammas]
+        # A generator, so that only the best list of steps stays on the heap.
+        results = (self._best_on_path(2, gamma, adaptive_penalties(first, gamma), grid) for gamma in gammas)
         index, steps = min(results, key=lambda result: self.path[result[0]][4])
         self.chosen.append(index)
         return steps

@@ -109,7 +109,7 @@ class Verdict:
 def judge(result: Result, limits: Limits) -> Verdict:
     failures = [] if result.sections else [Failure("fibre", None, None)]
     stated = limits.stated()
-    for event in result.events:
+    for event in (*result.events, *result.unlocated):
         for key, value in _event_values(event).items():
             if key in stated and value is not None and value > stated[key]:
                 failures.append(Failure(key, stated[key], value, event))

@@ -72,6 +72,7 @@ class Result(_Record):
     spacing_m: float
     pulse_m: float | None = None
     events: tuple[Event, ...]
+    unlocated: tuple[Event, ...] = ()  # certain losses whose position is too vague for `events`
     sections: tuple[Section, ...]
     link: Link = Link()
     wavelength_nm: float | None = None
@@ -82,6 +83,7 @@ class Result(_Record):
     def from_dict(cls, source: Json) -> Self:
         nested = {
             "events": tuple(map(Event.from_dict, source["events"])),
+            "unlocated": tuple(map(Event.from_dict, source.get("unlocated", ()))),
             "sections": tuple(map(Section.from_dict, source["sections"])),
             "link": Link.from_dict(source.get("link") or {}),
             "warnings": tuple(source.get("warnings", ())),

@@ -24,6 +24,13 @@ SOUND = Result(
 )
 
 
+def test_a_loss_that_could_not_be_located_is_judged_too():
+    faint = Event(kind="loss", position_m=700, loss_db=0.2)
+    result = Result.from_dict(replace(SOUND, events=(), unlocated=(faint,)).to_dict())
+    (failure,) = judge(result, Limits(splice_loss_db=0.15)).failures
+    assert failure.subject == faint
+
+
 def test_values_at_the_limit_and_both_ends_pass():
     assert judge(SOUND, COMMON_LIMITS).passed
 

@@ -38,7 +38,7 @@ def read_result(data: bytes) -> Result:
 
 
 def _check_types(result: Result) -> None:
-    for record in (result, result.link, *result.events, *result.sections):
+    for record in (result, result.link, *result.events, *result.unlocated, *result.sections):
         for field in fields(record):
             value = getattr(record, field.name)
             is_quantity = field.name.endswith(("_m", "_db", "_km", "_nm"))
