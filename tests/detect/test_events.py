@@ -148,3 +148,15 @@ def test_the_pulse_is_estimated(record, assert_table, pulse_ns, reflectance_db):
 def test_too_many_reflections_are_reported(measure):
     link = Link(12_000, tuple(Fault(100 * i, 0.02, -50) for i in range(1, 115)))
     assert any("stops after 100 reflections" in w for w in measure(link, launch_counts=1e6)["warnings"])
+
+
+def test_connectors_four_pulses_apart(measure, assert_table):
+    link = Link(
+        5024, (Fault(2000, 0.4, -45), Fault(2024, 0.3, -50), Fault(5000, 0.3, -45)), end_reflectance_db=-30
+    )
+    assert_table(measure(link, launch_counts=100_000), link, within_m=2)
+
+
+def test_a_smaller_peak_before_a_larger_one_is_not_hidden(measure, assert_table):
+    link = Link(6000, tuple(Fault(3000 + 50 * i, 0.3, -55 + 5 * i) for i in range(3)))
+    assert_table(measure(link, launch_counts=100_000), link)

@@ -47,6 +47,11 @@ class Profile:
 
     def widen(self) -> None:
         """Double the width while the noise is correlated beyond it."""
+        lit = self.blocks[: self.index(self.lit_stop - 1) + 1]
+        # Noise in dB reaches further down than up, and a peak does the opposite.
+        peaked = [b for b in lit if b.highest - b.mean > 3 * (b.mean - b.lowest) + LEVEL_ONE]
+        if 4 * len(peaked) > len(lit):
+            return  # so many events would pass for correlated noise
         for _ in range(3):
             quiet = self._quiet_blocks()
             if sum([self.blocks[i].count for i in quiet]) < FEW_WIDTHS * self.width:
