@@ -1,8 +1,8 @@
-"""What passes for a step and is none: another slope, a receiver's tail, a slow edge, a faint peak."""
+"""What passes for a step and is none: another slope, a bump, a receiver's tail, a slow edge, a faint peak."""
 
 from math import log, sqrt
 
-from .lines import STEEP_CHI2, Line, power_ratio
+from .lines import STEEP_CHI2, STEP_CHI2, Junction, Line, power_ratio
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -39,6 +39,17 @@ def false_stairs(stretch: "Stretch") -> "tuple[int, int] | None":
             if merit - cost > best:
                 best, found = merit - cost, (first, last)
     return found
+
+
+def false_bump(stretch: "Stretch") -> "tuple[int, int] | None":
+    """The lines around two steps that cancel. Both rest on one deviation, which has to pay for two."""
+    lines, junctions = stretch.lines, stretch.junctions
+    for i in range(len(junctions) - 1):
+        up, down = junctions[i], junctions[i + 1]
+        is_faint = max(up.gain, down.gain) < STEP_CHI2
+        if is_faint and up.step * down.step < 0 and Junction(lines[i], lines[i + 2]).gain < 0:
+            return i, i + 2
+    return None
 
 
 def _slope_chi2(line: Line, typical: float) -> float:

@@ -125,9 +125,9 @@ class Stretch:
         return len(self.junctions) < before
 
     def _flatten(self) -> bool:
-        """Replace stairs that are only another slope by one line. True if there were any."""
+        """Replace stairs that are only another slope, or noise, by one line. True if there were any."""
         before = len(self.junctions)
-        while stairs := lookalikes.false_stairs(self):
+        while stairs := lookalikes.false_stairs(self) or lookalikes.false_bump(self):
             self._join(stairs[0], stairs[1])
         return len(self.junctions) < before
 
