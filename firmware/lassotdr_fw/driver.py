@@ -1,6 +1,6 @@
 """The engine interface on the gateware, through its mailbox."""
 
-from struct import pack, unpack, unpack_from
+from struct import calcsize, pack, pack_into, unpack, unpack_from
 
 from . import constants
 from .constants import LEVEL_BITS, MOMENTS, PROBE, SOLVE, SPLIT
@@ -36,7 +36,7 @@ class GatewareEngine(Engine):
         self._run(constants.SET_LENGTH, pack("<i", length), 0)
         self.length = length
 
-    def _run(self, opcode: int, arguments: bytes, result_words: int) -> memoryview:
+    def _run(self, opcode: int, arguments: "bytes | bytearray", result_words: int) -> memoryview:
         """The results, after the word that tells whether the engine refused."""
         reply = self.link.run(opcode, arguments, result_words + 1)
         if reply[0]:
@@ -85,9 +85,7 @@ class GatewareEngine(Engine):
 
     def begin(self, start: int, stop: int, penalties: "list[tuple[int, int]] | None" = None) -> int:
         self._size = 0
-        arguments = pack("<iii", start, stop, 1 if penalties is None else 2) + _counted(
-            "<iI", penalties or []
-        )
+        arguments = _counted("<iI", penalties or [], pack("<iii", start, stop, 1 if penalties is None else 2))
         return unpack_from("<Q", self._run(constants.BEGIN, arguments, 2), 4)[0]
 
     def solve(self, lam: int) -> Solution:
@@ -111,5 +109,12 @@ class GatewareEngine(Engine):
         self.link.clear()
 
 
-def _counted(layout: str, items: list) -> bytes:
-    return pack("<I", len(items)) + b"".join([pack(layout, *item) for item in items])
+def _counted(layout: str, items: list, head: bytes = b"") -> bytearray:
+    """`head`, the number of items, and the items. One buffer: the heap is small."""
+    offset, size = len(head) + 4, calcsize(layout)
+    words = bytearray(offset + size * len(items))
+    words[:offset] = head + pack("<I", len(items))
+    for item in items:
+        pack_into(layout, words, offset, *item)
+        offset += size
+    return words
