@@ -12,6 +12,8 @@ from lassotdr.trace import Trace
 from lassotdr_fw.pipeline import METHODS
 from lassotdr_model.formats import DEFAULT_CAPACITY
 
+LEAST_ORL_DB = 10  # a bare glass end returns 14 dB less than it gets
+
 
 def analyze_trace(
     trace: Trace, engine: str = "fixed", method: str = "full", port: str | None = None
@@ -26,6 +28,10 @@ def analyze_trace(
         prepared = closer
         result = engines.run(engine, prepared.levels, prepared.weights, prepared.setup, method, port)
     result["warnings"] = prepared.warnings + result["warnings"]
+    if (orl_db := result["link"]["orl_db"]) is not None and orl_db < LEAST_ORL_DB:
+        result["warnings"].append(
+            "so low a return loss needs a mirror: check the backscatter coefficient (--backscatter-db)"
+        )
     return {
         "engine": engine,
         "samples": len(prepared.levels),

@@ -76,3 +76,9 @@ def test_bad_arrays(data, message):
 def test_bad_options(options):
     with pytest.raises(InputError, match=str(*options.values())):
         lassotdr.analyze([5, 4, 3], **options)
+
+
+def test_an_impossible_return_loss_points_at_the_backscatter_coefficient(make_trace):
+    trace = make_trace()
+    assert not any("mirror" in warning for warning in lassotdr.analyze(trace).warnings)
+    assert any("mirror" in warning for warning in lassotdr.analyze(trace, backscatter_db=-45).warnings)
