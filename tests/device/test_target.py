@@ -29,7 +29,7 @@ DOCUMENTED = {
     "micropython": {"const", "kbd_intr"},
     "os": {"urandom"},
     "select": {"POLLIN", "poll"},
-    "struct": {"pack", "pack_into", "unpack", "unpack_from"},
+    "struct": {"calcsize", "pack", "pack_into", "unpack", "unpack_from"},
     "sys": {"implementation", "modules", "stdin", "stdout"},
     "time": {"ticks_diff", "ticks_ms"},
 }

@@ -1,5 +1,6 @@
 import io
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -81,4 +82,6 @@ def test_bad_options(options):
 def test_an_impossible_return_loss_points_at_the_backscatter_coefficient(make_trace):
     trace = make_trace()
     assert not any("mirror" in warning for warning in lassotdr.analyze(trace).warnings)
-    assert any("mirror" in warning for warning in lassotdr.analyze(trace, backscatter_db=-45).warnings)
+    assert any(
+        "mirror" in warning for warning in lassotdr.analyze(replace(trace, backscatter_db=-45)).warnings
+    )
