@@ -16,6 +16,7 @@ $(READY): pyproject.toml requirements.lock
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check $$(grep '^uv==' requirements.lock)
 	$(INSTALL) --constraint requirements.lock --editable '.[dev]'
+	$(BIN)/python -m compileall -q firmware host model
 	touch $@
 
 demo: $(READY) ## analyse a simulated link through the simulated gateware

@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import subprocess
+import sys
 from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,6 +16,7 @@ from lassotdr.cli import main
 from lassotdr.cli.flash import BITSTREAM_PREAMBLE, FIRMWARE
 from lassotdr_boards import flash, tools
 from lassotdr_boards.catalogue import all_boards
+from lassotdr_sim.bridge import START_MICROPYTHON
 
 FLASH = ["flash", "--board", "ulx3s-85f"]
 
@@ -58,6 +60,15 @@ def test_it_builds_then_loads_the_fpga_then_the_firmware(fakes, port):
     pins = json.loads((fakes.copied / "board.json").read_text())
     spi = {"spi": 1, "sck": 14, "mosi": 15, "miso": 2, "cs": 13, "baudrate": 10_000_000}
     assert pins == {"format": 1, "alarm": None, **spi}
+
+
+@pytest.mark.parametrize("name", ["ulx3s-85f", "icepi-zero"])
+def test_the_real_compiler_makes_modules_that_micropython_loads(name, tmp_path):
+    flash.Flasher(all_boards()[name]).compile_firmware(FIRMWARE, tmp_path)
+    script = "import lassotdr_fw.detect, lassotdr_fw.device.server as server; print(server.__name__)"
+    command = [sys.executable, "-c", START_MICROPYTHON, "-c", script]
+    loaded = subprocess.run(command, cwd=tmp_path, env={"MICROPYPATH": "."}, capture_output=True, text=True)
+    assert loaded.stdout.strip() == "lassotdr_fw.device.server", loaded.stdout + loaded.stderr
 
 
 def test_only_a_build_of_the_same_design_is_reused(fakes):
