@@ -6,28 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from lassotdr_fw.engine import EngineError
+from lassotdr_hdl.clocks import ENGINE_CLOCK_HZ
 from lassotdr_sim.errors import SimulatorError, require_sim_extra
 
-# What an ESP32 is taken to need between two frames. The engine works on meanwhile, so this decides
-# how often the firmware finds it busy and has to poll.
-FRAME_GAP_S = 100e-6
+# What an ESP32 is taken to need between two frames: 100 µs. The engine works on meanwhile, so this
+# decides how often the firmware finds it busy and has to poll.
+FRAME_GAP_CLOCKS = ENGINE_CLOCK_HZ // 10_000
 
 
 def analyze(words: bytes, setup: dict[str, Any], method: str = "full") -> dict[str, Any]:
-    """What `lassotdr_fw.pipeline.analyze` returns for these sample words.
-
-    "solver" also has "clock_hz", and the cost of the analysis without loading the trace:
-    "spi_transfers", "spi_bytes", and "firmware_cpu_s" on this computer, less the time in transfers.
-    Polling a busy engine is left out of all three, and counted in "spi_polls".
-    """
+    """What `lassotdr_fw.pipeline.analyze` returns for these sample words, and the solver's "clock_hz"."""
     require_sim_extra()
-    from lassotdr_hdl.clocks import ENGINE_CLOCK_HZ
     from lassotdr_hdl.spi_engine import SpiEngine
     from lassotdr_sim.bridge import SCRIPTS, Firmware
     from lassotdr_sim.harness import Harness
 
     harness = Harness(SpiEngine())
-    gap_clocks = round(FRAME_GAP_S * ENGINE_CLOCK_HZ)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "samples.bin").write_bytes(words)
@@ -36,7 +30,7 @@ def analyze(words: bytes, setup: dict[str, Any], method: str = "full") -> dict[s
             (folder / "log").open("w") as log,
             Firmware(SCRIPTS / "analyze.py", cwd=folder, stdout=log, stderr=log) as firmware,
         ):
-            status = firmware.serve(harness, lambda: harness.run_while("busy", gap_clocks))
+            status = firmware.serve(harness, lambda: harness.run_while("busy", FRAME_GAP_CLOCKS))
         if status:
             raise SimulatorError(f"the firmware ended with status {status}:\n{(folder / 'log').read_text()}")
         reply = json.loads((folder / "reply.json").read_bytes())

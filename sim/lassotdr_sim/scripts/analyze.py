@@ -2,7 +2,6 @@
 
 import gc
 import json
-from time import ticks_diff, ticks_us  # type: ignore[attr-defined]
 
 from pipe_spi import cs, spi
 
@@ -12,19 +11,6 @@ from lassotdr_fw.engine import EngineError
 from lassotdr_fw.link import Link
 
 CHUNK_WORDS = 1024
-
-
-class MeteredLink(Link):
-    """Keeps polling out of the firmware's costs: it overlaps with the engine's time."""
-
-    polls = 0
-
-    def wait(self) -> None:
-        transfers, moved, waited_us, started = spi.transfers, spi.bytes, spi.waited_us, ticks_us()
-        super().wait()
-        self.polls += spi.transfers - transfers
-        spi.transfers, spi.bytes = transfers, moved
-        spi.waited_us = waited_us + ticks_diff(ticks_us(), started)
 
 
 def load(engine: GatewareEngine) -> None:
@@ -37,22 +23,14 @@ def load(engine: GatewareEngine) -> None:
 
 
 def analyze(setup: dict, method: str) -> dict:
-    link = MeteredLink(spi, cs)
+    link = Link(spi, cs)
     engine = GatewareEngine(link)
     load(engine)
     gc.collect()
     # As on the device. Waiting for a full heap leaves the survivors scattered all over it.
     gc.threshold(gc.mem_free() // 6)  # type: ignore[attr-defined]
-    spi.transfers, spi.bytes, spi.waited_us, link.polls = 0, 0, 0, 0
-    started = ticks_us()
     result = pipeline.analyze(engine, setup, method)
-    result["solver"].update(
-        firmware_cpu_s=(ticks_diff(ticks_us(), started) - spi.waited_us) / 1e6,
-        clock_hz=link.clock_hz,
-        spi_transfers=spi.transfers,
-        spi_bytes=spi.bytes,
-        spi_polls=link.polls,
-    )
+    result["solver"]["clock_hz"] = link.clock_hz
     return result
 
 

@@ -2,7 +2,6 @@
 
 import os
 import struct
-from time import ticks_diff, ticks_us  # type: ignore[attr-defined]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,9 +13,6 @@ class PipeSpi:
         self._requests = open(requests, "wb")
         self._replies = open(replies, "rb")
         self._request = bytearray(5)
-        self.transfers = 0
-        self.bytes = 0
-        self.waited_us = 0
 
     def write(self, data: "Any") -> None:
         self._call(b"w", data, None)
@@ -30,16 +26,12 @@ class PipeSpi:
         self._call(b"d" if level else b"s", b"", None)
 
     def _call(self, action: bytes, data: "Any", into: "Any") -> None:
-        started = ticks_us()
         struct.pack_into("<1sI", self._request, 0, action, len(data))
         self._requests.write(self._request)
         if len(data):
             self._requests.write(data)
-            self.transfers += 1
-            self.bytes += len(data)
         if into is not None and self._replies.readinto(into) != len(into):
             raise SystemExit("the simulator has ended")
-        self.waited_us += ticks_diff(ticks_us(), started)
 
 
 spi = PipeSpi(*map(int, os.getenv("LASSOTDR_SPI_PIPES", "").split()))
