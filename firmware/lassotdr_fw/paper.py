@@ -33,18 +33,23 @@ def analyze(engine: Engine, setup: dict) -> dict:
         result["warnings"].append("no usable fibre: the trace has fewer than two measured samples")
         return result
 
-    stages = AdaptiveFilter(engine, 0, length, count)
+    fit = Refit(engine, [0] + _filter(engine, count, result) + [length])
+    groups = clusters(fit.edges[1:-1], max(round(pulse_m / spacing), 1))
+    result["sections"] = [_section(fit, setup)]
+    result["events"] = [_event(fit, first, last, setup) for first, last in groups]
+    return result
+
+
+def _filter(engine: Engine, count: int, result: dict) -> "list[int]":
+    """The positions that pass both stages. The path and any warning go into `result`."""
+    stages = AdaptiveFilter(engine, 0, engine.length, count)
     positions = [position for position, _ in stages.adaptive(stages.lasso(FIRST_GRID), SECOND_GRID)]
+    result["bic_path"] = stages.report()
     if stages.cut_short:
         result["warnings"].append(
             "the LASSO path ended early for lack of table room: small steps may be missing"
         )
-    fit = Refit(engine, [0] + positions + [length])
-    groups = clusters(positions, max(round(pulse_m / spacing), 1))
-    result["events"] = [_event(fit, first, last, setup) for first, last in groups]
-    result["sections"] = [_section(fit, segment, setup) for segment in [0] + [last + 1 for _, last in groups]]
-    result["bic_path"] = stages.report()
-    return result
+    return positions
 
 
 def clusters(positions: "list[int]", reach: int) -> "list[tuple[int, int]]":
@@ -74,13 +79,13 @@ def _event(fit: Refit, first: int, last: int, setup: dict) -> dict:
     }
 
 
-def _section(fit: Refit, segment: int, setup: dict) -> dict:
-    start, stop = fit.edges[segment], fit.edges[segment + 1]
-    offset = setup.get("level_offset_db", 0.0)
+def _section(fit: Refit, setup: dict) -> dict:
+    """The model has one slope, so the whole trace is one section."""
+    length, offset = fit.edges[-1], setup.get("level_offset_db", 0.0)
     return {
-        "start_m": _metres(start, setup),
-        "end_m": _metres(stop, setup),
+        "start_m": _metres(0, setup),
+        "end_m": _metres(length, setup),
         "attenuation_db_per_km": round(-fit.slope / LEVEL_ONE / setup["spacing_m"] * 1000, 4),
-        "start_level_db": round(fit.level(segment, start) / LEVEL_ONE + offset, 3),
-        "end_level_db": round(fit.level(segment, stop) / LEVEL_ONE + offset, 3),
+        "start_level_db": round(fit.level(0, 0) / LEVEL_ONE + offset, 3),
+        "end_level_db": round(fit.level(len(fit.edges) - 2, length) / LEVEL_ONE + offset, 3),
     }

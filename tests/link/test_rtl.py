@@ -2,6 +2,7 @@
 
 import subprocess
 
+import numpy as np
 import pytest
 
 from lassotdr import engines
@@ -34,6 +35,13 @@ def test_rtl_equals_fixed(link, bins, method):
     assert any(abs(event["position_m"] - largest.position_m) < 12 for event in gateware["events"])
     assert solver["clock_hz"] == ENGINE_CLOCK_HZ
     assert solver["cycles"] > len(photons)
+
+
+def test_hundreds_of_events_fit_the_heap():
+    rng = np.random.default_rng(0)
+    levels = np.repeat(rng.integers(100_000, 110_000, 240), 10) + rng.integers(0, 50, 2400)
+    fixed, gateware = (engines.run(name, levels, np.ones(2400), SETUP, "paper") for name in ("fixed", "rtl"))
+    assert gateware["events"] == fixed["events"] and len(fixed["events"]) > 200
 
 
 def test_the_firmwares_error_reaches_the_caller():

@@ -42,6 +42,10 @@ def main() -> None:
         reply = {"result": analyze(request["setup"], request["method"])}
     except EngineError as error:
         reply = {"engine_error": str(error)}
+    except MemoryError:
+        reply = {
+            "engine_error": "the trace has more events than the firmware's heap holds: use --engine fixed"
+        }
     except ValueError as error:
         reply = {"value_error": str(error)}
     with open("reply.json", "w") as file:
