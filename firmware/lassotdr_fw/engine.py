@@ -14,7 +14,6 @@ from .constants import (  # noqa: F401
     ITERATION_LIMIT,
     LEVEL_ONE,
     MAX_LAG,
-    MAX_LAMBDA,
     MAX_PENALTY,
     MAX_WEIGHT,
     OVERFLOW,

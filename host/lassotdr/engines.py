@@ -11,7 +11,7 @@ from lassotdr_model.golden import GoldenEngine
 
 from .errors import InputError
 
-MODELS = {"float": GoldenEngine, "fixed": BitTrueEngine}
+MODELS: dict[str, type[GoldenEngine | BitTrueEngine]] = {"float": GoldenEngine, "fixed": BitTrueEngine}
 NAMES = (*MODELS, "rtl", "board")
 
 

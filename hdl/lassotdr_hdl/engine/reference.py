@@ -15,7 +15,6 @@ def firmware_module() -> str:
         "SLOPE_ONE": formats.SLOPE.one,
         "PENALTY_ONE": formats.PENALTY.one,
         "MAX_PENALTY": formats.PENALTY.highest,
-        "MAX_LAMBDA": formats.LAMBDA.highest,
         "MAX_WEIGHT": formats.WEIGHT.highest,
         "MAX_LAG": (1 << formats.LAG_BITS) - 1,
         "ROUGHNESS_GAIN": formats.ROUGHNESS_GAIN,
