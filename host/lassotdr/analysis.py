@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from lassotdr import engines
 from lassotdr.errors import InputError
 from lassotdr.prepare import Prepared, corrected_db, prepare
+from lassotdr.sections import cut_at_events
 from lassotdr.trace import Trace
 from lassotdr_fw.pipeline import METHODS
 from lassotdr_model.formats import DEFAULT_CAPACITY
@@ -27,6 +28,7 @@ def analyze_trace(
     if closer := _closer_look(trace, capacity, prepared, result):
         prepared = closer
         result = engines.run(engine, prepared.levels, prepared.weights, prepared.setup, method, port)
+    result["sections"] = cut_at_events(result["sections"], result["events"])
     result["warnings"] = prepared.warnings + result["warnings"]
     if (orl_db := result["link"]["orl_db"]) is not None and orl_db < LEAST_ORL_DB:
         result["warnings"].append(

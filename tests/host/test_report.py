@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 import lassotdr
 from lassotdr.limits import COMMON_LIMITS
 from lassotdr.outcome import Refused, conclude
-from lassotdr.reports.curves import envelope, fit_lines
+from lassotdr.reports.curves import envelope
 from lassotdr.reports.html import render_report
 from lassotdr.trace import InstrumentEvent
 
@@ -97,10 +97,3 @@ def test_the_envelope_of_a_long_trace_keeps_its_peaks():
     drawn, stride = envelope(levels, 1000)
     assert (len(drawn) <= 1000, drawn.max(), drawn.min()) == (True, 9, -4)
     assert drawn.argmax() * stride == pytest.approx(70_003, abs=2 * stride)
-
-
-def test_the_fit_steps_at_the_events_inside_a_section():
-    section = lassotdr.Section(start_m=0, end_m=30, start_level_db=10, end_level_db=5)
-    event = lassotdr.Event(kind="loss", position_m=10, loss_db=2)
-    result = lassotdr.Result(engine="fixed", samples=30, spacing_m=1, events=(event,), sections=(section,))
-    assert fit_lines(result) == [(0, 10, 10, 9), (10, 30, 7, 5)]

@@ -38,19 +38,12 @@ def envelope(levels: Points, most: int) -> tuple[Points, float]:
 
 
 def fit_lines(result: Result) -> list[tuple[float, float, float, float]]:
-    """(start, end, level at the start, level at the end) of each section, broken at the events inside it."""
-    lines = []
-    for section in result.sections:
-        start, end, level = section.start_m, section.end_m, section.start_level_db
-        if level is None or section.end_level_db is None:
-            continue
-        steps = [(e.position_m, e.loss_db or 0.0) for e in result.events if start < e.position_m < end]
-        slope = (section.end_level_db - level + sum(loss for _, loss in steps)) / (end - start or 1)
-        for position, loss in (*steps, (end, 0.0)):
-            reached = level + slope * (position - start)
-            lines.append((start, position, level, reached))
-            start, level = position, reached - loss
-    return lines
+    """(start, end, level at the start, level at the end) of each section."""
+    return [
+        (section.start_m, section.end_m, section.start_level_db, section.end_level_db)
+        for section in result.sections
+        if section.start_level_db is not None and section.end_level_db is not None
+    ]
 
 
 def event_colour(event: Event, verdict: Verdict | None) -> str:
