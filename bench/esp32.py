@@ -6,7 +6,6 @@ caches that the simulator empties.
 
 import json
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from statistics import median
@@ -20,7 +19,7 @@ from lassotdr_fw.link import Link
 from lassotdr_fw.registers import SPI_HZ
 from lassotdr_hdl.spi_engine import SpiEngine
 from lassotdr_model.formats import DEFAULT_CAPACITY, pack_samples
-from lassotdr_sim.bridge import HEAP, START_MICROPYTHON, compiled_firmware
+from lassotdr_sim.bridge import HEAP, MICROPYTHON, compiled_firmware
 from lassotdr_sim.harness import Harness, HarnessSpi
 from lassotdr_sim.rtl import FRAME_GAP_CLOCKS
 
@@ -67,7 +66,7 @@ def _replay(tape: bytearray, request: dict[str, Any]) -> dict[str, float]:
         Path(folder, "tape.bin").write_bytes(tape)
         Path(folder, "request.json").write_text(json.dumps(request))
         output = subprocess.check_output(
-            [sys.executable, "-c", START_MICROPYTHON, "-X", f"heapsize={HEAP}", script],
+            [*MICROPYTHON, "-X", f"heapsize={HEAP}", script],
             cwd=folder,
             env={"MICROPYPATH": str(compiled_firmware())},
         )

@@ -12,13 +12,12 @@ from lassotdr_boards.design import Design
 from lassotdr_boards.errors import TimingError
 from lassotdr_boards.timing import Report, read_report
 from lassotdr_boards.tools import ECPPACK, NEXTPNR, YOSYS
+from lassotdr_hdl.synthesis import FATAL_WARNINGS
 
 BITSTREAM = "lassotdr.bit"
 SUMMARY = "summary.json"
 SEEDS = (1, 2, 3)  # placement is random, so a near miss is worth another try
 WORTH_ANOTHER_SEED = 0.9
-# Yosys only warns of these, and goes on to build something else than it was given.
-FATAL_WARNINGS = "Driver-driver conflict|Drivers conflicting|multiple conflicting drivers"
 
 Progress = Callable[[str], object]
 

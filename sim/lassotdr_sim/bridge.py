@@ -18,7 +18,7 @@ from lassotdr_sim.harness import Harness
 
 SCRIPTS = Path(__file__).parent / "scripts"
 HEAP = "200k"
-START_MICROPYTHON = "import sys, micropython_unix; sys.exit(micropython_unix.main())"
+MICROPYTHON = (sys.executable, "-c", "import sys, micropython_unix; sys.exit(micropython_unix.main())")
 REQUEST = struct.Struct("<cI")  # what to do, and how many bytes follow; scripts/pipe_spi.py sends it
 
 
@@ -39,7 +39,7 @@ class Firmware:
         self._replies = open(replies, "wb", buffering=0)
         try:
             self.process = subprocess.Popen(
-                [sys.executable, "-c", START_MICROPYTHON, "-X", f"heapsize={heap}", str(script), *args],
+                [*MICROPYTHON, "-X", f"heapsize={heap}", str(script), *args],
                 pass_fds=(their_requests, their_replies),
                 env={
                     **os.environ,

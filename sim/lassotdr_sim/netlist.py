@@ -11,14 +11,13 @@ from typing import Any
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 
+from lassotdr_hdl.synthesis import FATAL_WARNINGS
 from lassotdr_sim.cache import cached
 from lassotdr_sim.ecp5_cells import MODELS, Cell, net
 from lassotdr_sim.errors import SimulatorError
 from lassotdr_sim.verilate import Verilog
 
 SCRIPT = "read_rtlil top.il; synth_ecp5 -top top; check -assert; write_json top.json"
-# Yosys has been seen to warn of such a conflict, build a wrong multiplier, and exit with 0.
-FATAL_WARNINGS = "Driver-driver conflict|Drivers conflicting|multiple conflicting drivers"
 
 
 def synthesise(design: wiring.Component) -> dict[str, Any]:

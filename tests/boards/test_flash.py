@@ -4,7 +4,6 @@ import json
 import re
 import shlex
 import subprocess
-import sys
 from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,7 +15,7 @@ from lassotdr.cli import main
 from lassotdr.cli.flash import BITSTREAM_PREAMBLE, FIRMWARE
 from lassotdr_boards import flash, tools
 from lassotdr_boards.catalogue import all_boards
-from lassotdr_sim.bridge import START_MICROPYTHON
+from lassotdr_sim.bridge import MICROPYTHON
 
 FLASH = ["flash", "--board", "ulx3s-85f"]
 
@@ -66,7 +65,7 @@ def test_it_builds_then_loads_the_fpga_then_the_firmware(fakes, port):
 def test_the_real_compiler_makes_modules_that_micropython_loads(name, tmp_path):
     flash.Flasher(all_boards()[name]).compile_firmware(FIRMWARE, tmp_path)
     script = "import lassotdr_fw.detect, lassotdr_fw.device.server as server; print(server.__name__)"
-    command = [sys.executable, "-c", START_MICROPYTHON, "-c", script]
+    command = [*MICROPYTHON, "-c", script]
     loaded = subprocess.run(command, cwd=tmp_path, env={"MICROPYPATH": "."}, capture_output=True, text=True)
     assert loaded.stdout.strip() == "lassotdr_fw.device.server", loaded.stdout + loaded.stderr
 

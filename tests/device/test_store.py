@@ -1,5 +1,4 @@
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -8,7 +7,7 @@ from lassotdr_fw.device import DeviceError
 from lassotdr_fw.device.frames import DamagedFrame, read_frame, write_frame
 from lassotdr_fw.device.settings import DEFAULTS, completed
 from lassotdr_fw.device.store import FORMAT, Record
-from lassotdr_sim.bridge import START_MICROPYTHON, compiled_firmware
+from lassotdr_sim.bridge import MICROPYTHON, compiled_firmware
 
 MESSAGE = {"id": 7, "text": 'µ "quoted" {"lassotdr":1', "nested": {"list": [1, {"a": None}], "empty": {}}}
 
@@ -61,7 +60,7 @@ def test_a_power_cut_at_any_byte_leaves_the_old_record_or_the_new(tmp_path, earl
 def test_a_power_cut_at_any_write_to_the_flash_under_littlefs():
     script = Path(__file__).with_name("littlefs_cuts.py")
     done = subprocess.run(
-        [sys.executable, "-c", START_MICROPYTHON, str(script)],
+        [*MICROPYTHON, str(script)],
         env={"MICROPYPATH": str(compiled_firmware())},
         capture_output=True,
         text=True,

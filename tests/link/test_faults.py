@@ -9,7 +9,7 @@ import pytest
 import link_rig
 from lassotdr_fw import registers
 from lassotdr_fw.link import EngineTimeout, FpgaAbsent, FpgaReset, Link, LinkLost, WrongVersion
-from link_rig import CAPACITY, HANG, Always, Wire, flip_miso, flip_mosi, interrupt
+from link_rig import CAPACITY, HANG, Always, flip_miso, flip_mosi, interrupt
 
 FAULTS = {
     "flipped MOSI": flip_mosi,
@@ -24,16 +24,6 @@ DEAD_WIRES = {
     "echoing MOSI": lambda harness, data: data,
     "floating": lambda harness, data: random.Random(data).randbytes(len(data)),
 }
-
-
-@pytest.fixture
-def wire():
-    return Wire()
-
-
-@pytest.fixture
-def link(wire):
-    return Link(wire, wire.cs)
 
 
 def every_bit(wire, operation):

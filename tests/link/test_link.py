@@ -14,16 +14,6 @@ from lassotdr_sim.harness import Harness
 from link_rig import CAPACITY, CLOCKS_PER_OPCODE, CYCLES_AT_RESET, MAILBOX_WORDS, TallyDesign, Wire, interrupt
 
 
-@pytest.fixture
-def wire():
-    return Wire()
-
-
-@pytest.fixture
-def link(wire):
-    return Link(wire, wire.cs)
-
-
 def test_the_engine_clock_allows_the_firmwares_rate():
     assert ENGINE_CLOCK_HZ >= CLOCKS_PER_BIT * SPI_HZ
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from lassotdr_fw.counter_timing import BIN_NS
 from lassotdr_model.simulator import METRES_PER_NS, Acquisition, Fault, Link, received_power
 from lassotdr_sim.harness import Harness
 
 SOURCE = Path(__file__).with_name("optics.cpp")
 DETECTORS = ("ok", "gated", "dead", "stuck", "saturated", "jumper")
-BIN_NS = 10
 DEAD_TIME_NS = 20
 DARK_HZ = 20_000
 # At the launch, per bin and per 10 ns of pulse. A real fibre returns far less, and gets far more shots.
