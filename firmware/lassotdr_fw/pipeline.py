@@ -2,6 +2,10 @@
 
 from .engine import BAD_COMMAND, ITERATION_LIMIT, OVERFLOW, TABLE_FULL, Engine
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .records import Result, Setup
+
 METHODS = ("full", "paper")
 FLAG_WARNINGS = (
     (OVERFLOW, "the engine's arithmetic overflowed: the result may be wrong"),
@@ -11,7 +15,7 @@ FLAG_WARNINGS = (
 )
 
 
-def analyze(engine: Engine, setup: dict, method: str = "full") -> dict:
+def analyze(engine: Engine, setup: "Setup", method: str = "full") -> "Result":
     """Events, sections and link totals of the trace that the engine holds.
 
     `setup` and the result travel as JSON. records.pyi gives their keys and types.
@@ -25,15 +29,15 @@ def analyze(engine: Engine, setup: dict, method: str = "full") -> dict:
     if method == "full":
         from . import detect
 
-        result = detect.analyze(engine, setup)  # type: ignore[arg-type]
+        result = detect.analyze(engine, setup)
     else:
         from . import paper
 
-        result = paper.analyze(engine, setup)  # type: ignore[arg-type]
+        result = paper.analyze(engine, setup)
     flags = engine.flags()
     for flag, warning in FLAG_WARNINGS:
         if flags & flag:
             result["warnings"].append(warning)
             result["doubts"].append({"code": "solver", "message": warning, "position_m": None})
     result["solver"] = {"cycles": engine.cycles(), "flags": flags}
-    return result  # type: ignore[return-value]
+    return result

@@ -15,6 +15,7 @@ class Setup(TypedDict, total=False):
     photon_db: float  # the level of one count in such a sample
     find_zero: bool  # estimate time zero
     find_floor: bool  # estimate the floor
+    floor: float  # for a difference: the power of the floor, which is left in
 
 class EventRow(TypedDict):
     kind: str
@@ -55,6 +56,7 @@ class DoubtRow(TypedDict):
 class SolverRow(TypedDict):
     cycles: int | None
     flags: int
+    clock_hz: NotRequired[int]  # of gateware
 
 class Result(TypedDict):
     events: list[EventRow]

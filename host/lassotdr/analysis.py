@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ from lassotdr.sections import cut_at_events
 from lassotdr.trace import Trace, power_to_db
 from lassotdr_fw.pipeline import METHODS
 from lassotdr_model.formats import DEFAULT_CAPACITY
+
+if TYPE_CHECKING:
+    from lassotdr_fw.records import Result
 
 LEAST_ORL_DB = 10  # a bare glass end returns 14 dB less than it gets
 
@@ -60,7 +63,7 @@ def analyze_trace(
         result["warnings"].append(
             "the trace shows no floor: state any dark counts, which shrink losses (--dark-counts)"
         )
-    instrument = {"delay_m": 0.0, "floor_db": None} | result.get("instrument", {})
+    instrument: dict[str, Any] = {"delay_m": 0.0, "floor_db": None, **result.get("instrument", {})}
     instrument["delay_m"] = round(instrument["delay_m"] + overrides.delay_m(trace), 3)
     return {
         "engine": engine,
@@ -99,7 +102,7 @@ def _capacity(engine: str, port: str | None, wanted: int | None) -> int:
 
 
 def _closer_look(
-    trace: Trace, capacity: int, overrides: Overrides, prepared: Prepared, result: dict[str, Any]
+    trace: Trace, capacity: int, overrides: Overrides, prepared: Prepared, result: "Result"
 ) -> Prepared | None:
     """Where decimation blurred the pulse for the sake of noise past the end, leave that noise out."""
     ends = [event for event in result["events"] if event["kind"] == "end" and not event["faded"]]

@@ -1,6 +1,6 @@
 """Runs the firmware's pipeline on one of the four engines."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import numpy.typing as npt
@@ -12,6 +12,9 @@ from lassotdr_model.formats import DEFAULT_CAPACITY, pack_samples
 from lassotdr_model.golden import GoldenEngine
 
 from .errors import InputError
+
+if TYPE_CHECKING:
+    from lassotdr_fw.records import Result, Setup
 
 MODELS: dict[str, type[GoldenEngine | BitTrueEngine]] = {"float": GoldenEngine, "fixed": BitTrueEngine}
 NAMES = (*MODELS, "rtl", "board")
@@ -34,10 +37,10 @@ def run(
     name: str,
     levels: npt.ArrayLike,
     weights: npt.ArrayLike,
-    setup: dict[str, Any],
+    setup: "Setup",
     method: str,
     port: str | None = None,
-) -> dict[str, Any]:
+) -> "Result":
     """Analyse levels and weights that are already in the engine's units."""
     if name in MODELS:
         return pipeline.analyze(loaded(name, levels, weights), setup, method)

@@ -29,7 +29,7 @@ Floats = NDArray[np.float64]
 class Prepared:
     levels: NDArray[np.int64]
     weights: NDArray[np.int64]
-    setup: dict[str, Any]
+    setup: "Setup"
     decimation: int  # samples of the trace in one of these, with `rebin`
     warnings: list[str] = field(default_factory=list)
     rebin: int = 1
@@ -92,7 +92,7 @@ def prepare(
         "find_zero": trace.unit == "counts" and trace.start_m >= 0 and overrides.delay_ns is None,
         "find_floor": overrides.dark_counts is None,
     }
-    return Prepared(levels, weights, dict(setup), factor, warnings, rebin)
+    return Prepared(levels, weights, setup, factor, warnings, rebin)
 
 
 def _warnings(trace: Trace, levels_db: Floats) -> list[str]:

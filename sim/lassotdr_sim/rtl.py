@@ -3,18 +3,21 @@
 import json
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from lassotdr_fw.engine import EngineError
 from lassotdr_hdl.clocks import ENGINE_CLOCK_HZ
 from lassotdr_sim.errors import SimulatorError, require_sim_extra
+
+if TYPE_CHECKING:
+    from lassotdr_fw.records import Result, Setup
 
 # What an ESP32 is taken to need between two frames: 100 µs. The engine works on meanwhile, so this
 # decides how often the firmware finds it busy and has to poll.
 FRAME_GAP_CLOCKS = ENGINE_CLOCK_HZ // 10_000
 
 
-def analyze(words: bytes, setup: dict[str, Any], method: str = "full") -> dict[str, Any]:
+def analyze(words: bytes, setup: "Setup", method: str = "full") -> "Result":
     """What `lassotdr_fw.pipeline.analyze` returns for these sample words, and the solver's "clock_hz"."""
     require_sim_extra()
     from lassotdr_hdl.spi_engine import SpiEngine

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from ..link import Bytes, Link
+    from ..records import Setup
 
 BIN_S = BIN_NS * 1e-9
 LEVEL_OFFSET_DB = -3
@@ -208,7 +209,7 @@ class Counter:
         correction: "Correction | None" = None,
         recovery: "tuple | list" = (),
         keep_dark: bool = False,
-    ) -> "tuple[dict, list[str]]":
+    ) -> "tuple[Setup, list[str]]":
         """Fill the engine's samples from the histogram, and return the pipeline's setup and any warnings.
 
         The engine is not told the length, and gets no lead-in. The arguments default to those of the
@@ -341,7 +342,7 @@ class Counter:
         """The shots in which each bin was open."""
         return self._shots // self._run.gate_period * max(self._run.gate_width, 1)
 
-    def _setup(self) -> dict:
+    def _setup(self) -> "Setup":
         settings, (start, width, lead_in) = self.settings, self.window
         metres = metres_per_ns(settings)
         return {

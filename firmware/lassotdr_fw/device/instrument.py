@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..link import Bytes
+    from ..records import Setup
 
 # What the FPGA holds. The first two are also the kinds of trace that can be loaded.
 SAMPLES, COUNTS, ACQUISITION, SURVEY = "samples", "counts", "acquisition", "survey"
@@ -150,7 +151,7 @@ class Instrument:
             "warnings": warnings,
         }
 
-    def hold_levels(self) -> "tuple[dict, list[str]]":
+    def hold_levels(self) -> "tuple[Setup, list[str]]":
         """Convert the finished acquisition with its dark counts left in. Gives the setup and the warnings."""
         self._require(ACQUISITION)
         counter = self.counter
@@ -185,10 +186,10 @@ class Instrument:
         write(start, words)
         self._written = stop
 
-    def analyze(self, setup: "dict | None" = None, method: str = "full") -> dict:
+    def analyze(self, setup: "Setup | None" = None, method: str = "full") -> dict:
         """The pipeline's result. An acquisition brings its own `setup`; a loaded trace needs one."""
         self._require(SAMPLES, COUNTS, ACQUISITION)
-        known: dict = {}
+        known: Any = {}  # a Setup once it is complete
         warnings: list[str] = []
         lead_in, acquired = 0, self._holds == ACQUISITION
         if acquired:
@@ -210,7 +211,7 @@ class Instrument:
         self.engine.set_length(self._length - lead_in)
         unload("lassotdr_fw.paper" if method == "full" else "lassotdr_fw.detect")
         tidy_heap()
-        result = pipeline.analyze(self.engine, known, method)
+        result: Any = pipeline.analyze(self.engine, known, method)
         result["warnings"] = warnings + result["warnings"]
         if acquired and self._may_fold(result):
             message = "the fibre goes on to the laser's next pulse: its far part folds into the trace"

@@ -171,8 +171,8 @@ class Monitor:
         instrument, watch, remarks, alarms = self._instrument, self._watch, self._remarks, self._alarms
         assert alarms
         least_db, table = self.settings["min_change_db"], None
-        setup, warnings = instrument.hold_levels() if watch else ({}, [])
-        if not watch or watch.look(instrument.engine, setup) or remarks.doubts:
+        setup, warnings = instrument.hold_levels() if watch else (None, [])
+        if not (watch and setup) or watch.look(instrument.engine, setup) or remarks.doubts:
             table = instrument.analyze()
             news, table = remarks.update(table), _summary(table)
         else:

@@ -12,6 +12,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..difference.changes import Findings
     from ..engine import Engine
+    from ..records import Setup
 
 GONE_ODDS = 12  # the logarithm of the odds at which a loss counts as gone
 
@@ -28,7 +29,7 @@ class Watch:
         self._gone: dict[int, float] = {}  # the evidence that an alarm's loss is, by its number
         self._wants_table = bool(alarms.active)
 
-    def look(self, engine: "Engine", setup: dict) -> bool:
+    def look(self, engine: "Engine", setup: "Setup") -> bool:
         """Take in the engine's trace. True if `judge` needs its table too."""
         from ..difference.profile import is_disturbed, measure
 

@@ -8,8 +8,12 @@ from ..tables import reach_m
 from . import MISSING, Baseline, Grid, Profile
 from .profile import DARK_BLOCKS, STRETCH
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..records import Setup
 
-def lay_out(table: dict, setup: dict, length: int, most_blocks: int, dark_m: float = 0.0) -> Grid:
+
+def lay_out(table: dict, setup: "Setup", length: int, most_blocks: int, dark_m: float = 0.0) -> Grid:
     """The blocks for the fibre in a baseline's table. The floor is sought past its end, and past `dark_m`."""
     origin_m, spacing_m, pulse_m = setup.get("start_m") or 0.0, setup["spacing_m"], table["pulse_m"]
     end_m = reach_m(table)

@@ -8,13 +8,17 @@ from ..engine import LEVEL_ONE, Engine
 from ..levels import NEPERS_PER_DB, to_level, to_power
 from . import CHANGE_ONE, MISSING, Baseline, Grid, Profile, Rounds
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..records import Setup
+
 STRETCH = 1.5e-4  # of a distance, over 20 K. More shows as a spike at an event, and is no loss either
 DISTURBED_DB = 1.0  # under the least peak that the tables call a change
 DARK_BLOCKS = 16
 _BATCH = 32
 
 
-def measure(engine: Engine, grid: Grid, setup: dict, rounds: int = 1) -> Profile:
+def measure(engine: Engine, grid: Grid, setup: "Setup", rounds: int = 1) -> Profile:
     """Of the engine's trace, which was measured for so many rounds, as one round would show it.
 
     Its dark counts must be left in; `setup` may state them as "floor".

@@ -1,9 +1,12 @@
 """A board on a serial port, real or virtual."""
 
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 from lassotdr.board.client import Board
 from lassotdr.board.connection import BoardError
+
+if TYPE_CHECKING:
+    from lassotdr_fw.records import Result, Setup
 
 __all__ = ["Board", "BoardError", "analyze", "capacity"]
 
@@ -14,7 +17,7 @@ def capacity(port: str) -> int:
         return board.request("describe")["capacity"]
 
 
-def analyze(port: str, words: bytes, setup: dict[str, Any], method: str = "full") -> dict[str, Any]:
+def analyze(port: str, words: bytes, setup: "Setup", method: str = "full") -> "Result":
     """What `lassotdr_fw.pipeline.analyze` returns on the board for these sample words."""
     with Board(port) as board:
-        return board.analyze_samples(words, setup, method)
+        return cast("Result", board.analyze_samples(words, dict(setup), method))

@@ -1,12 +1,13 @@
 """When a result in single precision counts as that of the bit-true model in double precision."""
 
+from collections.abc import Mapping
 from typing import Any
 
 LOSS_DB = 0.005  # half the last digit that a table shows
 LEVEL_DB = 0.05  # the same for reflectances
 
 
-def disagreements(found: dict[str, Any], expected: dict[str, Any], spacing_m: float) -> list[str]:
+def disagreements(found: Mapping[str, Any], expected: Mapping[str, Any], spacing_m: float) -> list[str]:
     """Empty if both have the same events, no more than a sample apart, and the same reservations."""
     if len(found["events"]) != len(expected["events"]):
         return [f"{len(found['events'])} events, not {len(expected['events'])}"]
@@ -33,7 +34,7 @@ def _differ(ours: Any, theirs: Any, limit: float | None) -> bool:
     return not abs(ours - theirs) <= limit
 
 
-def _reservations(result: dict[str, Any]) -> dict[str, Any]:
+def _reservations(result: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "warnings": result["warnings"],
         "doubts": [doubt["code"] for doubt in result.get("doubts", [])],

@@ -108,7 +108,7 @@ class TraceBench(Bench):
     def __init__(self, heap_kb: int = ESP32_HEAP_KB) -> None:
         super().__init__(heap_kb, AnalysingFpga(DEFAULT_CAPACITY), short_cuts())
 
-    def analyze(self, words: bytes, setup: Message, method: str = "full") -> tuple[Message, Usage]:
+    def analyze(self, words: bytes, setup: Mapping[str, Any], method: str = "full") -> tuple[Message, Usage]:
         """The reply to an `analyze` request, and what that request used."""
         self.request("load", kind="samples", length=len(words) // 4)
         self.request("preloaded")

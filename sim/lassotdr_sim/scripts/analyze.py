@@ -10,6 +10,10 @@ from lassotdr_fw.driver import GatewareEngine
 from lassotdr_fw.engine import EngineError
 from lassotdr_fw.link import Link
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from lassotdr_fw.records import Result, Setup
+
 CHUNK_WORDS = 1024
 
 
@@ -22,7 +26,7 @@ def load(engine: GatewareEngine) -> None:
             start += CHUNK_WORDS
 
 
-def analyze(setup: dict, method: str) -> dict:
+def analyze(setup: "Setup", method: str) -> "Result":
     link = Link(spi, cs)
     engine = GatewareEngine(link)
     load(engine)
