@@ -1,7 +1,12 @@
 import json
+import zipfile
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import pytest
 
+import lassotdr
+from lassotdr.readers import MAX_FILE_BYTES
 from lassotdr.writers.text import write_trace
 from lassotdr_model.simulator import Fault
 
@@ -42,6 +47,22 @@ def test_a_saved_result_stands_for_its_trace(cli, link_csv, make_trace, tmp_path
     for (change,) in (saved["changes"], fresh["changes"]):
         assert (change["change"], change["position_m"]) == ("vanished", pytest.approx(600, abs=1))
         assert change["change_db"] == pytest.approx(-0.8, abs=0.02)
+
+
+def test_a_file_is_read_within_the_limits_of_its_own_format(cli, link_csv):
+    with zipfile.ZipFile("large.zip", "w") as archive:
+        archive.write(link_csv, "link.csv")
+        archive.writestr("video.mp4", bytes(MAX_FILE_BYTES))
+    assert cli("compare", link_csv, "large.zip").status == 0
+    assert "name a file in it" in cli("compare", link_csv, ".").err
+
+
+def test_the_boards_port_stands_for_a_new_measurement(link_csv, make_trace, monkeypatch):
+    board = SimpleNamespace(acquire=lambda: make_trace([SMALL, CONNECTOR], seed=1))
+    monkeypatch.setattr("lassotdr.board.Board", lambda port: nullcontext(board))
+    assert [each["change"] for each in lassotdr.compare(link_csv, "COM3", port="COM3").changes] == [
+        "vanished"
+    ]
 
 
 def test_a_filtered_baseline_and_another_wavelength_are_pointed_out(cli, make_trace, tmp_path):

@@ -8,12 +8,12 @@ from lassotdr.difference import DifferenceCurve, Unlike, subtract
 from lassotdr.errors import InputError
 from lassotdr.outcome import Analysed
 from lassotdr.printable import printable
-from lassotdr.readers import load_bytes
+from lassotdr.readers.json_trace import is_json
+from lassotdr.readers.loading import STANDARD_INPUT, load_bytes, peek
 from lassotdr.readers.results import is_result, read_result
 from lassotdr.reports import tables, terminal
 from lassotdr.reports.ruler import Ruler
 from lassotdr.result import Doubt, Json, Result, wavelength_warnings
-from lassotdr.trace import Trace
 from lassotdr.workflows.job import AnalysisKeywords, Job
 from lassotdr.workflows.reading import UNNAMED, Input, name_of
 from lassotdr_fw import compare as rules
@@ -124,16 +124,21 @@ def _load(side: Side, name: str, job: Job) -> Result:
     if isinstance(side, Result):
         return side
     try:
-        if not isinstance(side, str | os.PathLike | bytes):
-            return _analysed(job.read(side), job)
-        data = side if isinstance(side, bytes) else load_bytes(side)
-        return read_result(data) if is_result(data) else _analysed(job.read(data), job)
+        if isinstance(side, str | os.PathLike) and side != job.port and _may_hold_result(os.fspath(side)):
+            side = load_bytes(side)
+        if isinstance(side, bytes) and is_result(side):
+            return read_result(side)
+        trace = job.read(side)
+        return replace(job.analyze(trace), measured=trace)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
 
-def _analysed(trace: Trace, job: Job) -> Result:
-    return replace(job.analyze(trace), measured=trace)
+def _may_hold_result(path: str) -> bool:
+    """A pipe may, since it cannot be looked into and then read again."""
+    if path == STANDARD_INPUT or not os.path.exists(path):
+        return True
+    return is_json(peek(path)) if os.path.isfile(path) else not os.path.isdir(path)
 
 
 def _compare(
