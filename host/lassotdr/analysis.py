@@ -79,8 +79,7 @@ def analyze_trace(
 def shown_levels(trace: Trace, instrument: Mapping[str, Any] | None = None) -> NDArray[np.float64]:
     """dB per sample of the trace. With a result's `instrument`, they are on the scale of its sections."""
     instrument = instrument or {}
-    stated = {name: instrument.get(name) for name in ("dark_counts", "dead_time_ns", "pulses")}
-    trace = Overrides(**stated).applied_to(trace)
+    trace = Overrides.from_instrument(instrument).applied_to(trace)
     rebin, floor_db = instrument.get("rebin", 1), instrument.get("floor_db")
     if rebin == 1 and floor_db is None:
         return corrected_db(trace) if trace.exposure else trace.levels_db

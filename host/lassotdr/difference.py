@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,10 +96,7 @@ def _prepared(result: Result, length: int, rebin: int) -> Prepared:
     """On the axis of its result, and with the dark counts left in: they are measured for each trace."""
     assert result.measured
     instrument = result.instrument
-    stated: dict[str, Any] = {
-        name: instrument.get(name) for name in ("dark_counts", "dead_time_ns", "pulses")
-    }
-    trace = Overrides(**stated).applied_to(result.measured)
+    trace = Overrides.from_instrument(instrument).applied_to(result.measured)
     floor = 0.0 if instrument.get("floor_db") is None else 10 ** (instrument["floor_db"] / 5)
     if trace.exposure:
         floor += trace.exposure.dark_counts

@@ -1,8 +1,9 @@
 """What a user may state about the instrument, in place of what the analysis would estimate."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TypedDict
+from typing import Any, Self, TypedDict
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from lassotdr.exposure import Exposure
 from lassotdr.trace import Trace, metres_per_ns
 
 LEAST_CAPACITY, MOST_CAPACITY = 64, 1 << 18
+CORRECTIONS = ("dark_counts", "dead_time_ns", "pulses")  # the figures that change a trace's levels
 
 
 class OverrideKeywords(TypedDict, total=False):
@@ -49,13 +51,16 @@ class Overrides:
                 kind = "a whole number" if whole else "a number"
                 raise InputError(f"the {name} must be {kind} from {least:,.0f} to {most:,.0f}, not {value!r}")
 
+    @classmethod
+    def from_instrument(cls, instrument: Mapping[str, Any]) -> Self:
+        """The corrections that a result's `instrument` records."""
+        return cls(**{name: instrument.get(name) for name in CORRECTIONS})
+
     def delay_m(self, trace: Trace) -> float:
         return (self.delay_ns or 0.0) * metres_per_ns(trace.group_index)
 
     def corrections(self) -> dict[str, float]:
-        """Those of the figures that change a trace's levels."""
-        stated = {"dark_counts": self.dark_counts, "dead_time_ns": self.dead_time_ns, "pulses": self.pulses}
-        return {name: value for name, value in stated.items() if value is not None}
+        return {name: value for name in CORRECTIONS if (value := getattr(self, name)) is not None}
 
     def applied_to(self, trace: Trace) -> Trace:
         """The trace with the exposure that these figures make of its own."""

@@ -8,8 +8,9 @@ from datetime import datetime
 from lassotdr.alerts import Message
 from lassotdr.alerts.history_file import loss_of, loss_rows, read_records
 from lassotdr.errors import InputError
+from lassotdr_fw.counter.timing import DEFAULTS, metres_per_ns
 
-METRES_PER_NS = 0.102  # of distance along a common fibre; it only sets how near two rows must be
+METRES_PER_NS = metres_per_ns(DEFAULTS)  # of a common fibre; it only sets how near two rows must be
 
 
 @dataclass

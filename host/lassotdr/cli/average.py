@@ -19,12 +19,9 @@ from lassotdr.cli.values import non_negative
 from lassotdr.reports.plot import FORMATS, plot_format, render_plot
 from lassotdr.reports.terminal import format_analysed
 from lassotdr.workflows.average import average_with
-from lassotdr.writers.event_table import events_to_csv
+from lassotdr.workflows.export import TABLE_FORMATS, render_outcomes
 from lassotdr.writers.files import check_outputs, write_atomically
 from lassotdr.writers.formats import check_output, format_of
-from lassotdr.writers.workbook import events_to_xlsx
-
-TABLE_FORMATS = ("csv", "xlsx")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,13 +53,10 @@ def run(args: argparse.Namespace) -> int:
 
     outcome = average_with(job, args.forward, args.reverse, limits, args.span_m, args.min_loss_db)
     if args.csv:
-        write_table = events_to_xlsx if format_of(args.csv, TABLE_FORMATS) == "xlsx" else events_to_csv
-        write_atomically(args.csv, write_table([outcome]))
+        write_atomically(args.csv, render_outcomes([outcome], format_of(args.csv, TABLE_FORMATS)))
     if args.plot and outcome.trace:
         write_atomically(args.plot, render_plot(outcome, outcome.trace, image_format, args.distance_unit))
     if args.report:
-        from lassotdr.reports.html import render_report
-
-        write_atomically(args.report, render_report([outcome], args.distance_unit))
+        write_atomically(args.report, render_outcomes([outcome], "html", args.distance_unit))
     print(json.dumps(outcome.to_dict()) if args.json else format_analysed(outcome, args.distance_unit))
     return LIMIT_BROKEN if outcome.verdict and not outcome.verdict.passed else OK

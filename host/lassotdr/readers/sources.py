@@ -52,8 +52,6 @@ UNREADABLE_SUFFIXES = (
 EVENT_TABLE_START = b"file,event,kind,position_m,"
 MOST_LISTED = 8
 
-__all__ = ["TRACE_SUFFIXES", "Listing", "Source", "find_sources", "natural_key", "sources_in"]
-
 
 @dataclass(frozen=True)
 class Source:

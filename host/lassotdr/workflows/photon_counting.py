@@ -15,7 +15,7 @@ from lassotdr_model.counter import Plan
 from lassotdr_model.detector import Detector
 from lassotdr_model.simulator import Link
 
-PAST_END_M = 500.0
+PAST_END_M = 500.0  # recorded beyond the fibre's end
 LONGEST_M = 200_000
 LIGHT = 0.3  # photons in a dead time, or in a gate, at the launch
 PULSES = 1_000_000

@@ -7,11 +7,10 @@ from typing import Any, TypedDict, Unpack
 
 from lassotdr.errors import InputError
 from lassotdr.trace import Trace, check_length, check_range
-from lassotdr.workflows.photon_counting import count_photons
+from lassotdr.workflows.photon_counting import PAST_END_M, count_photons
 from lassotdr_model import simulator
 from lassotdr_model.simulator import DEFAULT_ACQUISITION, TEST_BENCH, Acquisition, Fault, Link, Span
 
-PAST_END_M = 500.0  # recorded beyond the fibre's end
 PLAIN_FIBRE_DB_PER_KM = 0.2
 LARGEST_FAULT_DB = 100.0
 MOST_COUNTS = 1e9

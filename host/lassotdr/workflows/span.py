@@ -9,11 +9,11 @@ from lassotdr.errors import InputError
 from lassotdr.matching import tolerance_m
 from lassotdr.result import Doubt, Event, Result, Span
 from lassotdr.trace import Trace, metres_per_ns
+from lassotdr_fw.detect.table import DEFAULT_BACKSCATTER_DB
 
 FIRST_CONNECTOR, LAST_CONNECTOR = "first connector", "last connector"
 NO_SPAN, NO_RECEIVE_CORD = "no_span", "no_receive_cord"  # codes of doubts
 LABEL_ERROR = 0.05  # of a declared length: reels are sold by round figures, and cut long
-USUAL_BACKSCATTER_DB = -81.0
 # Seen from its common port, the backscatter of all branches adds up and halves a splitter's loss in dB.
 LEAST_SPLIT_SHARE = 0.4
 SPLITTER = re.compile(r"(?:[12][:x](?P<ways>\d{1,4})|(?P<percent>\d+\.?\d*)%)(?:@(?P<position>\d+\.?\d*))?")
@@ -193,7 +193,9 @@ def _return_loss(result: Result, span: Span, trace: Trace) -> float | None:
         level = level_at(result, position_m, behind=behind)
         return 0.0 if level is None else 10 ** ((level - entry) / 5)
 
-    per_metre = 10 ** ((trace.backscatter_db or USUAL_BACKSCATTER_DB) / 10) / metres_per_ns(trace.group_index)
+    per_metre = 10 ** ((trace.backscatter_db or DEFAULT_BACKSCATTER_DB) / 10) / metres_per_ns(
+        trace.group_index
+    )
     returned = 0.0
     for section in filter(span.holds, result.sections):
         start, end = max(section.start_m, span.start_m), min(section.end_m, span.end_m)

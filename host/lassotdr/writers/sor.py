@@ -34,7 +34,7 @@ def trace_to_sor(trace: Trace, result: Result, notes: list[str]) -> bytes:
     """The file's bytes. What the format cannot hold as it is goes into `notes`."""
     # The samples must show what the events were found in: from time zero, and corrected as the user stated.
     found = result.instrument
-    stated = Overrides(**{name: found.get(name) for name in ("dark_counts", "dead_time_ns", "pulses")})
+    stated = Overrides.from_instrument(found)
     trace = replace(stated.applied_to(trace), start_m=trace.start_m - found.get("delay_m", 0.0))
     try:
         blocks = {

@@ -23,6 +23,7 @@ TITLES = {
     "doubt": "Doubts: do not rely on these fibres' figures",
 }
 OTHER_TITLE = "Could not be judged"
+NAME_FIRST = ("unreadable", "unplaced", "ambiguous")  # their messages begin with a file's name
 
 
 def band_name(wavelength_nm: int | None) -> str:
@@ -143,9 +144,6 @@ def finding_tables(cable: Cable, ruler: Ruler) -> dict[str, Table]:
         for title, found in grouped.items()
         if found
     }
-
-
-NAME_FIRST = ("unreadable", "unplaced", "ambiguous")  # their messages begin with a file's name
 
 
 def between_table(cable: Cable, ruler: Ruler) -> Table:
