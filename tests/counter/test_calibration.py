@@ -27,13 +27,18 @@ FREE = Detector(10_237, 800, 0.05, 1500)
         (Detector(45, 500, 0.0), 1e-3),
         (Detector(9990, 10_000, 0.05, 700, gated=True), 1e-2),
         (Detector(1190, 10_000, 0.08, 3000, gated=True), 1e-2),
+        (Detector(5000, 10_000, 0.05, 700, gated=True), 1e-2),  # these two end inside a gate
+        (Detector(5006, 10_000, 0.05, 300, gated=True), 1e-2),
     ],
 )
 def test_the_detector_the_delay_and_the_length_are_found(detector, photons):
     found = calibrate(ModelBoard(LINK, detector, photons, delay_ns=740))
     figures = found.detector
     assert bool(figures.gate_ns) == detector.gated
-    assert figures.dead_time_ns == pytest.approx(detector.dead_ns, abs=10)
+    if detector.gated:  # to the end of the first gate that can click
+        assert detector.dead_ns < figures.dead_time_ns == round(detector.dead_ns, -2) + figures.gate_ns
+    else:
+        assert figures.dead_time_ns == pytest.approx(detector.dead_ns, abs=10)
     assert figures.dark_hz == pytest.approx(detector.dark_hz, rel=0.05)
     assert figures.afterpulse == pytest.approx(detector.afterpulse, rel=0.15)
     assert not detector.afterpulse or figures.afterpulse_ns == pytest.approx(detector.afterpulse_ns, rel=0.15)
@@ -69,6 +74,12 @@ def test_a_ringing_cable_is_not_taken_for_a_short_dead_time():
     counts[3], counts[1000:] = 40, 2
     with pytest.raises(BoardError, match="terminate it"):
         dead_time_ns(Intervals(counts, 10, 1e9))
+
+
+@pytest.mark.parametrize(("gate_ns", "dead_ns"), [(10, 5008), (50, 4960), (50, 5030)])
+def test_calibrated_gates_are_a_whole_dead_time_apart(gate_ns, dead_ns):
+    board = ModelBoard(LINK, Detector(dead_ns, 10_000, 0.0, gated=True), 2e-3)
+    assert dead_ns <= calibrate(board, gate_ns=gate_ns).settings["dead_time_ns"] <= dead_ns + 200 + gate_ns
 
 
 def test_the_command_says_what_it_found_and_stores_it(monkeypatch, capsys):

@@ -81,8 +81,8 @@ def dead_time_ns(intervals: Intervals) -> float | None:
     if not seen.size:
         return None
     _check_ringing(times[seen], counts[seen])
-    if intervals.gate_ns:
-        return max(float(times[seen[0]]), BIN_NS)  # that gate may have been alive only in part
+    if intervals.gate_ns:  # one click may have come as its gate opened, and the next as its own closed
+        return float(times[seen[0]]) + intervals.gate_ns
     # The first bin is only partly past the dead time, and by as much as it falls short of the next ones.
     following = counts[seen[0] + 1 : seen[0] + 5]
     share = min(
@@ -96,25 +96,33 @@ def figures(intervals: Intervals, dead_ns: float) -> tuple[DetectorFigures, floa
     times, counts, open_ns = intervals.slots()
     waiting = intervals.total - np.cumsum(counts) + counts / 2  # of the intervals, in each slot
     since = times - dead_ns - intervals.gate_ns
-    alive = since >= (-intervals.gate_ns if intervals.gate_ns else intervals.bin_ns / 2)
+    alive = since >= (-2 * intervals.gate_ns if intervals.gate_ns else intervals.bin_ns / 2)
     since, counts, watched_ns = since[alive], counts[alive], waiting[alive] * open_ns
+    # The dead time may end inside the first gate that clicked, so its live share is fitted too.
+    partial = times[alive] < dead_ns
+    partial_clicks, partial_ns = counts[partial].sum(), watched_ns[partial].sum()
 
     # Longer intervals are open for the rest of the run.
     duty = intervals.gate_ns / intervals.gate_period_ns if intervals.gate_ns else 1
     live_ns = max((intervals.duration_ns - intervals.total * dead_ns) * duty, watched_ns.sum(), 1.0)
     shapes = np.exp(-since / DECAYS_NS[:, None])
-    chances = np.maximum(shapes @ watched_ns, 1e-9)
+    sure_chances, partial_chances = shapes @ (watched_ns * ~partial), shapes @ (watched_ns * partial)
     seen = counts > 0
     shapes, counts = shapes[:, seen], counts[seen]
-    afterpulses = np.full(DECAYS_NS.size, 0.1 * intervals.total)
+    afterpulses, live_share = np.full(DECAYS_NS.size, 0.1 * intervals.total), np.ones(DECAYS_NS.size)
     for _ in range(100):  # expectation and maximisation, for every time constant at once
+        chances = np.maximum(sure_chances + live_share * partial_chances, 1e-9)
         rates = (afterpulses / chances)[:, None] * shapes
         dark = np.maximum(intervals.total - afterpulses, 0.5) / live_ns
+        if partial_clicks:
+            expected = afterpulses / chances * partial_chances + dark * partial_ns
+            live_share = np.minimum(partial_clicks / expected, 1)
         afterpulses = (rates / (rates + dark[:, None])) @ counts
     plain = float(intervals.total / live_ns)
     gains = np.log((rates + dark[:, None]) / plain) @ counts + (intervals.total - counts.sum()) * np.log(
         dark / plain
     )
+    gains += partial_clicks * np.log(live_share)
     best = int(np.argmax(gains))
     if gains[best] < EVIDENT:
         return DetectorFigures(intervals.gate_ns, dead_ns, plain * 1e9, 0.0, 1000.0, intervals.total), 0.0
