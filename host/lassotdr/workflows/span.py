@@ -193,9 +193,8 @@ def _return_loss(result: Result, span: Span, trace: Trace) -> float | None:
         level = level_at(result, position_m, behind=behind)
         return 0.0 if level is None else 10 ** ((level - entry) / 5)
 
-    per_metre = 10 ** ((trace.backscatter_db or DEFAULT_BACKSCATTER_DB) / 10) / metres_per_ns(
-        trace.group_index
-    )
+    backscatter_db = trace.backscatter_db or DEFAULT_BACKSCATTER_DB
+    per_metre = 10 ** (backscatter_db / 10) / metres_per_ns(trace.group_index)
     returned = 0.0
     for section in filter(span.holds, result.sections):
         start, end = max(section.start_m, span.start_m), min(section.end_m, span.end_m)
