@@ -1,6 +1,6 @@
 """The traces of a simulated cable, with the true loss of every splice.
 
-`python tests/cable_files.py OUT.zip FIBRES` writes the cable that docs/cable.md times.
+`python tests/cable_files.py OUT.zip FIBRES` writes the cable that docs/verification.md times.
 """
 
 import sys

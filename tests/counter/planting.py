@@ -1,6 +1,6 @@
 """Plants losses on random links, measures them for as long as `--until-db` chose, and looks for them.
 
-For the figures in docs/measuring.md, from the folder tests: python -m counter.planting 100 220
+For the figures in docs/verification.md, from the folder tests: python -m counter.planting 100 220
 """
 
 import copy
