@@ -32,3 +32,4 @@ class Board:
     support: Callable[[LatticeECP5Platform], Elaboratable] | None = None
     # What a DFU bootloader takes at the start of the flash, if such a board may come with one.
     bootloader_bytes: int = 0
+    lanes: int = 1  # samples that the engine takes per clock; each needs ten multipliers

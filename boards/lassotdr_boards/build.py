@@ -57,6 +57,7 @@ def build(board: Board, folder: Path, progress: Progress = print, reuse: bool = 
         "clocks": report.clocks,
         "bins": board.bins,
         "max_active": board.max_active,
+        "lanes": board.lanes,
         "seed": seed,
         "design": design,
     }

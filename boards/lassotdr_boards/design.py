@@ -37,7 +37,7 @@ class Design(Elaboratable):
         m.domains.counter = ClockDomain()
         m.submodules.oscillator = oscillator = io.Buffer("i", platform.request(platform.default_clk, dir="-"))
         m.submodules.pll = pll = Pll(round(platform.default_clk_frequency), ENGINE_CLOCK_HZ)
-        m.submodules.instrument = top = Top(board.bins, board.max_active, ENGINE_CLOCK_HZ)
+        m.submodules.instrument = top = Top(board.bins, board.max_active, ENGINE_CLOCK_HZ, board.lanes)
         m.d.comb += pll.oscillator.eq(oscillator.i)
 
         pins = {name: self._pin(platform, name) for name in PIN_ATTRIBUTES}

@@ -69,6 +69,15 @@ class GatewareEngine(Engine):
                 found.append(Moments(count, w, k, y, kk, ky, yy | top << 64 if top else yy))
         return found
 
+    def line_sums(self, ranges: "list[tuple[int, int]]") -> "list[tuple]":
+        found = []
+        for first in range(0, len(ranges), _BATCH):
+            batch = ranges[first : first + _BATCH]
+            reply = self._run(constants.LINE_SUMS, _counted("<ii", batch), 7 * len(batch))
+            for offset in range(4, len(reply), 28):
+                found.append(unpack_from("<4I3f", reply, offset))
+        return found
+
     def survey(self, start: int, stop: int, block: int, lag: int) -> "list[Block]":
         found: list[Block] = []
         while True:

@@ -10,6 +10,7 @@ from collections import namedtuple
 # The units, limits and sticky flags are part of this interface.
 from .constants import (  # noqa: F401
     BAD_COMMAND,
+    CENTRE_ONE,
     FIT_ONE,
     ITERATION_LIMIT,
     LEVEL_ONE,
@@ -22,6 +23,10 @@ from .constants import (  # noqa: F401
     SLOPE_ONE,
     TABLE_FULL,
 )
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
 # The weights of one LASSO path add up to no more. It binds only beyond 131,072 samples, on a PC.
 WEIGHT_SUM_LIMIT = 1 << 29
@@ -88,6 +93,27 @@ class Engine:
     def moments(self, ranges: "list[tuple[int, int]]") -> "list[Moments]":
         """The moments of each (start, stop)."""
         raise NotImplementedError
+
+    def line_sums(self, ranges: "list[tuple[int, int]]") -> "Sequence[tuple]":
+        """What a line through each (start, stop) needs, in numbers that a small processor holds cheaply.
+
+        These are the count, Σ w, the mean position in 1/CENTRE_ONE and the mean level in 1/FIT_ONE dB;
+        then Σ w times the moments k², ky and y² about those means. The gateware rounds the means down,
+        and gives the moments as single floats, rounded towards zero.
+        """
+        finer = FIT_ONE // LEVEL_ONE
+        return [
+            (
+                n,
+                w,
+                k * CENTRE_ONE / (w or 1),
+                y * finer / (w or 1),
+                kk * w - k * k,
+                ky * w - k * y,
+                yy * w - y * y,
+            )
+            for n, w, k, y, kk, ky, yy in self.moments(ranges)
+        ]
 
     def survey(self, start: int, stop: int, block: int, lag: int) -> "list[Block]":
         """Summaries of consecutive blocks of `block` samples; the last may be shorter."""

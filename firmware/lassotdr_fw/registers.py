@@ -1,7 +1,7 @@
 """Addresses and bit masks. Written by `python -m lassotdr_hdl.generate`: do not edit."""
 
 DESIGN_ID = 0x44544F4C
-INTERFACE_VERSION = 2
+INTERFACE_VERSION = 3
 SPI_HZ = 10000000
 UPTIME_CLOCKS = 256
 CRC_RESIDUE = 0x2144DF1C

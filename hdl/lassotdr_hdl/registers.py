@@ -9,7 +9,7 @@ from lassotdr_hdl.engine.ports import FLAG_BITS
 
 DESIGN_ID = int.from_bytes(b"LOTD", "little")
 # Raise this whenever a register, a frame, or a command of the engine changes its meaning.
-INTERFACE_VERSION = 2
+INTERFACE_VERSION = 3
 
 CLOCKS_PER_BIT = 5  # the fewest engine clocks in one period of SCK
 SPI_HZ = 10_000_000

@@ -25,9 +25,11 @@ class SpiEngine(wiring.Component):
         max_active: int = 512,
         clock_hz: int = ENGINE_CLOCK_HZ,
         counter: bool = False,
+        lanes: int = 1,
     ) -> None:
         if not 0 < clock_hz < 1 << 32:
             raise ValueError(f"clock_hz must be a positive 32-bit number, not {clock_hz}")
+        self._lanes = lanes
         self.engine = self.make_engine(capacity, max_active)
         self._counter = counter
         self._constants = {
@@ -43,7 +45,7 @@ class SpiEngine(wiring.Component):
 
     def make_engine(self, capacity: int, max_active: int) -> wiring.Component:
         """Tests of the link put a simpler engine here."""
-        return Engine(capacity, max_active)
+        return Engine(capacity, max_active, self._lanes)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

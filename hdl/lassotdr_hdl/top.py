@@ -17,11 +17,13 @@ LEDS = ("ready", "acquiring", "alarm", "error", "analysing")
 class Top(wiring.Component):
     """The domain `sync` runs at `clock_hz` and `counter` at 100 MHz. Reset them together."""
 
-    def __init__(self, bins: int = 16384, max_active: int = 512, clock_hz: int = ENGINE_CLOCK_HZ) -> None:
+    def __init__(
+        self, bins: int = 16384, max_active: int = 512, clock_hz: int = ENGINE_CLOCK_HZ, lanes: int = 1
+    ) -> None:
         if 2 * clock_hz < BIN_HZ:
             raise ValueError(f"the histogram needs a clock of {BIN_HZ // 2} Hz or more, not {clock_hz}")
         self._counter = Counter(bins)
-        self._spi_engine = SpiEngine(bins, max_active, clock_hz, counter=True)
+        self._spi_engine = SpiEngine(bins, max_active, clock_hz, counter=True, lanes=lanes)
         super().__init__({**SPI_PINS.members, **PINS, "alarm": Out(1), "leds": Out(len(LEDS))})
 
     def elaborate(self, platform: object) -> Module:

@@ -15,8 +15,10 @@ from .formats import (
     LAMBDA,
     LEVEL,
     MARGIN_SHIFT,
+    MEAN_POSITION_FRACTION,
     PENALTY,
     RSS_FRACTION,
+    SINGLE_DIGITS,
     SLOPE_SHIFT,
     TREND_SHIFT,
     Format,
@@ -29,6 +31,12 @@ def dot(left: Array, right: Array) -> int:
     """Σ left·right in two halves, since it can pass 64 bits."""
     products = left * right
     return (int((products >> 32).sum()) << 32) + int((products & 0xFFFFFFFF).sum())
+
+
+def single(value: int) -> float:
+    """Rounded towards zero to the digits of an IEEE 754 single."""
+    spare = max(value.bit_length() - SINGLE_DIGITS, 0)
+    return float(value >> spare << spare if value >= 0 else -(-value >> spare << spare))
 
 
 class BitTrueSolver(ActiveSetSolver):
@@ -158,6 +166,20 @@ class BitTrueEngine(ArrayEngine):
         return [
             Moments(s[0], s[1], s[2], s[3], (s[4] << 32) + s[5], (s[6] << 32) + s[7], (s[8] << 32) + s[9])
             for s in sums
+        ]
+
+    def line_sums(self, ranges: list[tuple[int, int]]) -> list[tuple[Any, ...]]:
+        return [
+            (
+                count,
+                w,
+                (k << MEAN_POSITION_FRACTION) // (w or 1),
+                (y << FIT_SHIFT) // (w or 1),
+                single(kk * w - k * k),
+                single(ky * w - k * y),
+                single(yy * w - y * y),
+            )
+            for count, w, k, y, kk, ky, yy in self.moments(ranges)
         ]
 
     def divide(self, numerator: Any, denominator: Any) -> Any:

@@ -56,6 +56,8 @@ RESIDUAL = Format(True, TREND.integer + 1, FIT.fraction)  # level - fit - trend
 PENALTY = Format(False, 16, 16)
 LAMBDA = Format(False, 36, LEVEL.fraction)
 CENTRE_FRACTION = 24  # of a segment's weighted mean position
+MEAN_POSITION_FRACTION = 12  # of the same as the firmware gets it, where it must be a small integer
+SINGLE_DIGITS = 24  # of an IEEE 754 single
 RSS_FRACTION = 18  # levels are cut to this before squaring; the RSS is flat there to first order
 
 FIT_SHIFT = FIT.fraction - LEVEL.fraction

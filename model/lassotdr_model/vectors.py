@@ -70,7 +70,9 @@ class Recorder:
     def measure(self, start: int, stop: int, block: int, lag: int) -> None:
         """Every command that only reads."""
         middle = (start + stop) // 2
-        sums = self("moments", [(start, stop), (start, middle), (middle, middle), (middle, stop)])[0]
+        ranges = [(start, stop), (start, middle), (middle, middle), (middle, stop)]
+        sums = self("moments", ranges)[0]
+        self("line_sums", [*ranges, (start, min(start + 1, stop)), (max(stop - 2, start), stop)])
         line = (int(sums.y / max(sums.w, 1)) * (FIT.one // LEVEL.one), -SLOPE.one // 5000)
         self("survey", start, stop, block, lag)
         self("probe", start, stop, *line)
@@ -133,6 +135,7 @@ def _full_capacity() -> Vector:
     levels[-3:] = 0
     record = Recorder("full-capacity", levels, WEIGHT.highest)
     record("moments", [(0, DEFAULT_CAPACITY)])
+    record("line_sums", [(0, DEFAULT_CAPACITY), (DEFAULT_CAPACITY - 6, DEFAULT_CAPACITY)])
     record("survey", DEFAULT_CAPACITY - 2000, DEFAULT_CAPACITY, 700, 255)
     record("split", 0, DEFAULT_CAPACITY, FIT.lowest, 1 - (1 << 33), 1)
     record.path(0, DEFAULT_CAPACITY, 0.1, 2)
@@ -145,6 +148,7 @@ def _refusals() -> Vector:
         ("solve", 5),
         ("steps",),
         *(("moments", [bad]) for bad in ((0, 9), (3, 2), (-1, 2))),
+        ("line_sums", [(0, 9), (0, 8)]),
         *(("survey", 0, 8, block, lag) for block, lag in ((0, 1), (4, 0), (4, 256))),
         *(("probe", 0, 8, *line) for line in ((FIT.highest + 1, 0), (FIT.lowest - 1, 0), (0, -1 << 44))),
         *(("begin", 0, 8, listed) for listed in ([(2, 1), (4, 1)], [(5, 1), (4, 1)], [(9, 1)], [(4, 0)])),

@@ -9,7 +9,7 @@ from amaranth_boards.ulx3s import ULX3S_12F_Platform, ULX3S_25F_Platform, ULX3S_
 
 from lassotdr_boards.board import Board, Microcontroller
 from lassotdr_boards.esp32 import AutoReset
-from lassotdr_hdl.clocks import ENGINE_CLOCK_HZ
+from lassotdr_hdl.clocks import ENGINE_CLOCK_HZ, FAST_LANES
 
 ESP32 = Microcontroller(
     name="ESP32",
@@ -77,7 +77,18 @@ class Esp32Bridge(wiring.Component):
 
 
 BOARDS = [
-    Board("ulx3s-85f", ULX3S_85F_Platform, "ulx3s", 16384, 512, BALLS, ESP32, Esp32Bridge, BOOTLOADER_BYTES),
+    Board(
+        "ulx3s-85f",
+        ULX3S_85F_Platform,
+        "ulx3s",
+        16384,
+        512,
+        BALLS,
+        ESP32,
+        Esp32Bridge,
+        BOOTLOADER_BYTES,
+        FAST_LANES,
+    ),
     Board("ulx3s-25f", ULX3S_25F_Platform, "ulx3s", 8192, 256, BALLS, ESP32, Esp32Bridge, BOOTLOADER_BYTES),
     Board("ulx3s-12f", ULX3S_12F_Platform, "ulx3s", 8192, 256, BALLS, ESP32, Esp32Bridge, BOOTLOADER_BYTES),
 ]

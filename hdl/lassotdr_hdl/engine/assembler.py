@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from .instructions import IMMEDIATE_BITS, INSTRUCTION, PROGRAM_BITS, REGISTERS, Op
 
+_RESULT_OF = {Op.MULTIPLY: Op.PRODUCT, Op.DIVIDE: Op.QUOTIENT}
 _OPPOSITE = {
     Op.BRANCH_LESS: Op.BRANCH_NOT_LESS,
     Op.BRANCH_NOT_LESS: Op.BRANCH_LESS,
@@ -113,11 +115,22 @@ class Frame:
 _ZERO = Register(None, 0)
 
 
+class _Line(NamedTuple):
+    """An instruction, or without `op` only a jump. It goes on to `next`, or else to the line below."""
+
+    op: Op | None
+    dest: Register = _ZERO
+    a: Register = _ZERO
+    b: Register | Label | int = 0
+    offset: Label | int = 0
+    next: Label | None = None
+
+
 class Assembler:
     """Code written outside a routine runs first, from reset."""
 
     def __init__(self) -> None:
-        self._code: list[tuple[Op, Register, Register, Register | int, Label | int]] = []
+        self._code: list[_Line] = []
         self._globals = 1
         self._frame = Frame()
         self._frames: dict[Callable[[], None], Frame] = {}
@@ -142,7 +155,15 @@ class Assembler:
             value = _constant(value)
         if not isinstance(value, Operation):
             value = Operation(Op.ADD, value, 0)
+        if value.op in _RESULT_OF:
+            value = self.start(value)
         self.emit(value.op, value.a, value.b, value.offset, dest)
+
+    def start(self, value: Value) -> Operation:
+        """Begin a product or a quotient. Take the result before the next of its kind begins."""
+        assert isinstance(value, Operation)
+        self.emit(value.op, value.a, value.b)
+        return Operation(_RESULT_OF[value.op])
 
     def emit(
         self, op: Op, a: Operand = 0, b: Operand = 0, offset: Label | int = 0, dest: Register = _ZERO
@@ -150,7 +171,7 @@ class Assembler:
         with self.scope():
             first = self._in_register(a)
             second = b if isinstance(b, int) and _is_immediate(b) else self._in_register(b)
-            self._code.append((op, dest, first, second, offset))
+            self._code.append(_Line(op, dest, first, second, offset))
 
     def _in_register(self, value: Operand) -> Register:
         if isinstance(value, Register):
@@ -168,15 +189,23 @@ class Assembler:
         label.address = len(self._code)
         return label
 
-    def jump(self, label: Label, condition: Condition | None = None) -> None:
-        test = _ZERO == 0 if condition is None else condition
-        self.emit(test.op, test.a, test.b, label)
+    def jump(self, label: Label, condition: Condition | None = None, likely: bool = False) -> None:
+        """The less likely way costs three more clocks."""
+        if condition is None:
+            self._code.append(_Line(None, next=label))
+        elif likely:
+            onward = Label()
+            self.jump(onward, ~condition)
+            self.jump(label)
+            self.here(onward)
+        else:
+            self.emit(condition.op, condition.a, condition.b, label)
 
     @contextmanager
-    def when(self, *conditions: Condition) -> Iterator[None]:
+    def when(self, *conditions: Condition, rarely: bool = False) -> Iterator[None]:
         end = Label()
         for condition in conditions:
-            self.jump(end, ~condition)
+            self.jump(end, ~condition, likely=rarely)
         with self.scope():
             yield
         self.here(end)
@@ -187,7 +216,7 @@ class Assembler:
         top = self.here()
         with self.scope():
             yield
-        self.jump(top, ~until)
+        self.jump(top, ~until, likely=True)
 
     @contextmanager
     def loop(self, condition: Condition) -> Iterator[None]:
@@ -198,8 +227,9 @@ class Assembler:
         """Call a routine, whose body `assemble` writes once."""
         callee = self._frames.setdefault(routine, Frame())
         self._frame.callees.append(callee)
-        self.assign(Register(callee, 0), len(self._code) + 2)
-        self.jump(callee.entry)
+        onward = Label()
+        self._code.append(_Line(Op.ADD, Register(callee, 0), b=onward, next=callee.entry))
+        self.here(onward)
 
     def leave(self) -> None:
         self.emit(Op.RETURN, Register(self._frame, 0))
@@ -210,23 +240,30 @@ class Assembler:
             self.here(self._frame.entry)
             routine()
             self.leave()
-        if len(self._code) > 1 << PROGRAM_BITS:
-            raise ValueError(f"the program's {len(self._code)} instructions do not fit")
-        return [self._encode(*instruction) for instruction in self._code]
+        kept = [index for index, line in enumerate(self._code) if line.op is not None]
+        if len(kept) > 1 << PROGRAM_BITS:
+            raise ValueError(f"the program's {len(kept)} instructions do not fit")
+        addresses = {index: address for address, index in enumerate(kept)}
+        return [self._encode(index, addresses) for index in kept]
 
-    def _encode(self, op: Op, dest: Register, a: Register, b: Register | int, offset: Label | int) -> int:
-        def number(register: Register) -> int:
-            if (found := register.number(self._globals)) >= REGISTERS:
+    def _encode(self, index: int, addresses: dict[int, int]) -> int:
+        def number(item: Register | Label | int) -> int:
+            if isinstance(item, Label):
+                if item.address in addresses or item.address == len(self._code):
+                    return addresses.get(item.address, 0)
+                return number(self._code[item.address].next or Label(item.address + 1))
+            if isinstance(item, int):
+                return item
+            if (found := item.number(self._globals)) >= REGISTERS:
                 raise ValueError(f"the program needs more than {REGISTERS} registers")
             return found
 
+        line = self._code[index]
         fields = {
-            "op": op,
-            "dest": number(dest),
-            "a": number(a),
-            "b": b if isinstance(b, int) else number(b),
-            "immediate": isinstance(b, int),
-            "offset": offset.address if isinstance(offset, Label) else offset,
+            "op": line.op,
+            **{name: number(getattr(line, name)) for name in ("dest", "a", "b", "offset")},
+            "immediate": not isinstance(line.b, Register),
+            "next": number(line.next or Label(index + 1)),
         }
         return INSTRUCTION.const(fields).as_bits()
 

@@ -53,6 +53,11 @@ COMMANDS = {
     ),
     "SOLVE": Command(8, "lambda:2, iteration limit", "size, slope:2, rss:3"),
     "STEPS": Command(9, "", "size, then per step: position, rise:2"),
+    "LINE_SUMS": Command(
+        10,
+        "count, then per range: start, stop",
+        "per range: count, w, centre, mean; then xx, xy, yy as IEEE 754 singles, rounded towards zero",
+    ),
 }
 
 

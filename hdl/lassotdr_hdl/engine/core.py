@@ -7,6 +7,7 @@ from amaranth.lib.memory import Memory
 from lassotdr_model.formats import DEFAULT_CAPACITY, DEFAULT_MAX_ACTIVE, Widths
 
 from .commands import Flag, mailbox_words
+from .lanes import depth
 from .ports import ENGINE_PORTS
 from .scanner import Scanner
 from .sequencer import Sequencer
@@ -18,23 +19,26 @@ MAX_TABLE = 4096
 class Engine(wiring.Component):
     """Holds a trace of up to `capacity` samples and runs the commands of `commands.py` on it.
 
-    Every pass over the samples, the sweep included, takes one clock per sample. Memory is 31 bits
-    per sample and nine table words per active coordinate. A reset ends the command and empties the
-    trace.
+    Every pass over the samples, the sweep included, takes one clock per `lanes` samples, and the results
+    do not depend on `lanes`. Memory is 31 bits per sample and a table row per active coordinate. A reset
+    ends the command and empties the trace.
     """
 
-    def __init__(self, capacity: int = DEFAULT_CAPACITY, max_active: int = DEFAULT_MAX_ACTIVE) -> None:
+    def __init__(
+        self, capacity: int = DEFAULT_CAPACITY, max_active: int = DEFAULT_MAX_ACTIVE, lanes: int = 1
+    ) -> None:
         if not 1 <= max_active <= MAX_TABLE:
             raise ValueError(f"max_active must be from 1 to {MAX_TABLE}, not {max_active}")
         self.capacity = Widths(capacity).capacity
         self.max_active = max_active
+        self.lanes = 1 << depth(lanes)
         self.mailbox_words = mailbox_words(max_active)
         super().__init__(ENGINE_PORTS)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.sequencer = sequencer = Sequencer(self.capacity, self.max_active)
-        m.submodules.scanner = scanner = Scanner(self.capacity)
+        m.submodules.sequencer = sequencer = Sequencer(self.capacity, self.max_active, self.lanes)
+        m.submodules.scanner = scanner = Scanner(self.capacity, self.lanes)
         m.submodules.mailbox = mailbox = Memory(shape=32, depth=self.mailbox_words, init=[])
         wiring.connect(m, sequencer.scan, scanner.control)
 

@@ -6,11 +6,13 @@ from amaranth.hdl import signed
 from amaranth.lib import data
 
 REGISTERS = 64  # register 0 is always zero
-PROGRAM_BITS = 10
+PROGRAM_BITS = 11
 IMMEDIATE_BITS = 14
 
 
 class Op(enum.Enum):
+    """MULTIPLY, DIVIDE and SCAN only start their unit. PRODUCT, QUOTIENT and READ wait for it."""
+
     ADD = 0
     SUBTRACT = 1
     AND = 2
@@ -32,6 +34,10 @@ class Op(enum.Enum):
     RETURN = 18  # to a
     WAIT = 19  # for a command, whose opcode is the result
     FINISH = 20
+    PRODUCT = 21
+    QUOTIENT = 22
+    BIT_LENGTH = 23  # of a, which is not negative
+    SATURATED = 24  # 1 if a quotient has been, since the command began
 
 
 BRANCHES = (Op.BRANCH_LESS, Op.BRANCH_NOT_LESS, Op.BRANCH_EQUAL, Op.BRANCH_UNEQUAL)
@@ -44,6 +50,7 @@ INSTRUCTION = data.StructLayout(
         "b": signed(IMMEDIATE_BITS),  # a register, or the value itself
         "immediate": 1,
         "offset": PROGRAM_BITS,
+        "next": PROGRAM_BITS,  # unless a branch is taken
     }
 )
 
@@ -57,7 +64,7 @@ class Scan(enum.IntEnum):
 class Setting(enum.IntEnum):
     START = 0
     STOP = 1
-    LINE = 2  # at START, with the slope's fraction
+    LINE = 2  # at the first sample of START's group, with the slope's fraction
     SLOPE = 3
     GRADIENT = 4  # at START
     WEIGHT = 5
@@ -79,7 +86,7 @@ class Reading(enum.IntEnum):
     KK = 5
     KY = 6
     YY = 7
-    MARKED_W = 8
+    MARKED_W = 8  # before the peak's group
     MARKED_K = 9
     MARKED_Y = 10
     PEAK = 11

@@ -10,8 +10,8 @@ LIMB = 18
 class Multiplier(wiring.Component):
     """a·b modulo 2^width, which is right for two's complement as well.
 
-    `done` is high for one clock, n + 2 clocks after `start`, where b has n 18-bit limbs (at least
-    one). Uses one DSP block per limb of `width`.
+    It is `busy` from `start` on for n + 2 clocks, where b has n 18-bit limbs (at least one), and must
+    not be started again meanwhile. Uses one DSP block per limb of `width`.
     """
 
     def __init__(self, width: int) -> None:
@@ -19,7 +19,7 @@ class Multiplier(wiring.Component):
             raise ValueError(f"a width of {width} bits needs no multi-cycle multiplier")
         self.width = width
         super().__init__(
-            {"a": In(width), "b": In(width), "start": In(1), "product": Out(width), "done": Out(1)}
+            {"a": In(width), "b": In(width), "start": In(1), "product": Out(width), "busy": Out(1)}
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -28,7 +28,8 @@ class Multiplier(wiring.Component):
         feeding, adding = Signal(), Signal()
         partials = [Signal(2 * LIMB, name=f"partial{i}") for i in range(-(-self.width // LIMB))]
 
-        m.d.sync += [a.eq(a << LIMB), b.eq(b >> LIMB), adding.eq(feeding), self.done.eq(adding & ~feeding)]
+        m.d.sync += [a.eq(a << LIMB), b.eq(b >> LIMB), adding.eq(feeding)]
+        m.d.comb += self.busy.eq(self.start | feeding | adding)
         m.d.sync += [partial.eq(a[i * LIMB :][:LIMB] * b[:LIMB]) for i, partial in enumerate(partials)]
         with m.If(b[LIMB:] == 0):
             m.d.sync += feeding.eq(0)

@@ -2,6 +2,7 @@
 
 from lassotdr_model.formats import (
     CAREFUL_ROUND,
+    CENTRE_FRACTION,
     FIT,
     FIT_SHIFT,
     LAMBDA,
@@ -12,15 +13,15 @@ from lassotdr_model.formats import (
     TREND_SHIFT,
 )
 
-from .assembler import Label, Register, Value
+from .assembler import Label, Register
 from .commands import Flag, Refusal
 from .instructions import Reading, Setting
 from .program_base import Program, argument, fraction, read
-from .solver_program import SolverProgram
-from .table import HEAD, ROW, STALE, Field, cell
+from .sweep_program import SweepProgram
+from .table import HEAD, ROW, Field, cell
 
 
-class PathProgram(SolverProgram):
+class PathProgram(SweepProgram):
     def __init__(self, program: Program) -> None:
         super().__init__(program)
         self.yy = program.persistent()
@@ -35,6 +36,7 @@ class PathProgram(SolverProgram):
 
         largest = p.let(0)
         with p.when(p.path_type == 1):
+            p.set(Setting.SLOPE, self.slope)
             self.scan_segment(HEAD, self.tail)
             p.assign(largest, read(Reading.PEAK) >> FIT_SHIFT)
             p.at_least(largest, 0)
@@ -57,7 +59,6 @@ class PathProgram(SolverProgram):
         for field in (Field.W, Field.K, Field.Y, Field.PULL):
             self.store(HEAD, field, 0)
         self.store(HEAD, Field.POSITION, start)
-        self.store(HEAD, Field.CENTRE, STALE)
 
         item = p.let(0)
         with p.repeat(until=left < 0):
@@ -81,6 +82,9 @@ class PathProgram(SolverProgram):
                 p.assign(register, value)
         self.store(HEAD, Field.NEXT, self.tail)
         p.assign(self.fresh_row, self.tail + ROW)
+        p.assign(self.covariance, self.ky << CENTRE_FRACTION)
+        p.assign(self.variance, self.kk << CENTRE_FRACTION)
+        self.add_segment(HEAD)
 
         # formats.slope_format(stop)
         p.assign(self.slope_bits, TREND.width - 2)
@@ -110,13 +114,15 @@ class PathProgram(SolverProgram):
         p.assign(self.table_full, 0)
         p.assign(self.drop_limit, p.max_active)
         p.call(self.block_step)
+        self.distrust_leeways()
         with p.loop(rounds < limit):
             p.assign(size, self.size)
             p.call(self.sweep)
             p.jump(solved, self.size == size)
-            with p.when(rounds == CAREFUL_ROUND):
+            with p.when(rounds == CAREFUL_ROUND, rarely=True):
                 p.assign(self.drop_limit, 1)
             p.call(self.block_step)
+            self.measure_drift()
             p.jump(solved, self.table_full > 0)
             p.assign(rounds, rounds + 1)
         p.set(Setting.RAISE, Flag.ITERATION_LIMIT)
@@ -126,45 +132,48 @@ class PathProgram(SolverProgram):
         p.call(self._report_rss)
 
     def _set_lambda(self) -> None:
+        """Give the knots their new pulls. A candidate's is worked out when a sweep comes by."""
         p = self.p
-        lam, limit = p.let(p.signed_argument(0)), p.let(p.widths.pull_limit)
+        lam = p.let(p.signed_argument(0))
         for condition in (lam >= 0, lam <= LAMBDA.highest):
             p.require(condition, Refusal.ARGUMENT_OUT_OF_RANGE)
+        p.assign(self.lam, lam)
+        pull = p.let(lam)
+        self.bound_pull(pull)
+        p.assign(self.pull, pull)
 
-        def set_pull(value: Value) -> None:
-            p.assign(self.pull, value)
-            p.at_least(self.pull, 1)
-            p.at_most(self.pull, limit)
-
-        def store_keeping_sign(row: Register) -> None:
-            signed = p.let(self.pull)
-            with p.when(cell(row, Field.PULL) < 0):
-                p.assign(signed, -signed)
-            self.store(row, Field.PULL, signed)
-
-        with p.when(p.path_type == 1):
-            set_pull(lam)
-            row = p.let(cell(HEAD, Field.NEXT))
-            with p.loop(row != self.tail):
-                store_keeping_sign(row)
+        row, before = p.let(cell(HEAD, Field.NEXT)), p.let(cell(HEAD, Field.CENTRE))
+        for path_type in (1, 2):
+            with p.when(p.path_type == path_type), p.loop(row != self.tail):
+                if path_type == 2:
+                    product = p.start(lam * cell(row, Field.PENALTY))
+                old, centre = p.let(cell(row, Field.PULL)), p.let(cell(row, Field.CENTRE))
+                run = p.let(centre - before)
+                p.assign(pull, product >> PENALTY.fraction if path_type == 2 else self.pull)
+                if path_type == 2:
+                    self.bound_pull(pull)
+                with p.when(old < 0):
+                    p.assign(pull, -pull)
+                change = p.start((pull - old) * run)
+                self.store(row, Field.PULL, pull)
+                p.assign(before, centre)
                 p.assign(row, cell(row, Field.NEXT))
-        with p.when(p.path_type == 2):
-            row = p.let(ROW)
-            with p.loop(row != self.tail):
-                set_pull(lam * cell(row, Field.PENALTY) >> PENALTY.fraction)
-                store_keeping_sign(row)
-                p.assign(row, row + ROW)
+                p.assign(self.covariance, self.covariance + change)
 
     def _report_rss(self) -> None:
         p, extra = self.p, RSS_FRACTION - LEVEL.fraction
         rss, cross, row = p.let(self.yy << 2 * extra), p.let(0), p.let(HEAD)
         with p.repeat(until=row == self.tail):
-            right = p.let(cell(row, Field.NEXT))
-            w, k, y = (cell(right, field) - cell(row, field) for field in (Field.W, Field.K, Field.Y))
             level = p.let(cell(row, Field.LEVEL) >> FIT.fraction - RSS_FRACTION)
-            p.assign(rss, rss - ((y << extra + 1) - level * w) * level)
-            p.assign(cross, cross + level * k)
-            p.assign(row, right)
+            product = p.start(level * cell(row, Field.OWN_W))
+            excess, k = p.let(cell(row, Field.OWN_Y) << extra + 1), p.let(cell(row, Field.OWN_K))
+            p.assign(excess, excess - product)
+            product = p.start(level * k)
+            p.assign(row, cell(row, Field.NEXT))
+            moment = p.let(product)
+            product = p.start(excess * level)
+            p.assign(cross, cross + moment)
+            p.assign(rss, rss - product)
         lever = p.let(
             (self.ky << TREND_SHIFT + 1) - self.slope * self.kk - (cross << TREND_SHIFT - extra + 1)
         )

@@ -8,15 +8,16 @@ from .program_base import Program
 from .trace_program import TraceProgram
 
 
-def assemble(capacity: int, max_active: int) -> list[int]:
-    p = Program(capacity, max_active)
+def assemble(capacity: int, max_active: int, lanes: int = 1) -> list[int]:
+    p = Program(capacity, max_active, lanes)
     trace, path = TraceProgram(p), PathProgram(p)
     routines = {
+        "LINE_SUMS": trace.line_sums,
+        "SURVEY": trace.survey,
+        "SPLIT": trace.split,
         "MOMENTS": trace.moments,
         "SOLVE": path.solve,
         "PROBE": trace.probe,
-        "SPLIT": trace.split,
-        "SURVEY": trace.survey,
         "WEIGH": trace.weigh,
         "BEGIN": path.begin,
         "STEPS": path.steps,
@@ -28,7 +29,7 @@ def assemble(capacity: int, max_active: int) -> list[int]:
     idle, finish = p.here(), Label()
     opcode = p.let(Operation(Op.WAIT))
     for name, routine in routines.items():
-        with p.when(opcode == COMMANDS[name].opcode):
+        with p.when(opcode == COMMANDS[name].opcode, rarely=True):
             p.call(routine)
             p.result(0, 0)
             p.jump(finish)
@@ -39,6 +40,7 @@ def assemble(capacity: int, max_active: int) -> list[int]:
         p.set(Setting.RAISE, Flag.BAD_COMMAND)
         p.jump(finish)
     p.here(finish)
+    p.await_scan()
     p.emit(Op.FINISH)
     p.jump(idle)
     return p.assemble()

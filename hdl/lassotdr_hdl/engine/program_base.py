@@ -20,11 +20,16 @@ def fraction(numerator: Operand, denominator: Operand) -> Value:
     return Operation(Op.DIVIDE, numerator, denominator)
 
 
+def bit_length(value: Operand) -> Value:
+    return Operation(Op.BIT_LENGTH, value)
+
+
 class Program(Assembler):
-    def __init__(self, capacity: int, max_active: int) -> None:
+    def __init__(self, capacity: int, max_active: int, lanes: int) -> None:
         super().__init__()
         self.capacity = capacity
         self.max_active = max_active
+        self.lanes = lanes
         self.widths = Widths(capacity)
         self.mailbox_words = mailbox_words(max_active)
         self.length = self.persistent()
@@ -35,9 +40,17 @@ class Program(Assembler):
         self.emit(Op.SET, value, offset=setting)
 
     def scan(self, start: Operand, stop: Operand, mode: Scan = Scan.MEASURE) -> None:
+        """Start a scan. Read it or `await_scan` before the scanner gets other settings."""
         self.set(Setting.START, start)
         self.set(Setting.STOP, stop)
         self.emit(Op.SCAN, offset=mode)
+
+    def await_scan(self) -> None:
+        self.emit(Op.READ)
+
+    def group_start(self, position: Value) -> Value:
+        """The first of the samples that the scanner takes together with this one."""
+        return position & -self.lanes if self.lanes > 1 else position
 
     def signed_argument(self, offset: int, words: int = 2) -> Value:
         spare = self.widths.word - 32
@@ -60,11 +73,11 @@ class Program(Assembler):
         return start, stop
 
     def at_most(self, register: Register, limit: Operand) -> None:
-        with self.when(register > limit):
+        with self.when(register > limit, rarely=True):
             self.assign(register, limit)
 
     def at_least(self, register: Register, limit: Operand) -> None:
-        with self.when(register < limit):
+        with self.when(register < limit, rarely=True):
             self.assign(register, limit)
 
     def make_positive(self, register: Register) -> None:

@@ -13,6 +13,7 @@ def firmware_module() -> str:
         "LEVEL_BITS": formats.LEVEL.width,
         "FIT_ONE": formats.FIT.one,
         "SLOPE_ONE": formats.SLOPE.one,
+        "CENTRE_ONE": 1 << formats.MEAN_POSITION_FRACTION,
         "PENALTY_ONE": formats.PENALTY.one,
         "MAX_PENALTY": formats.PENALTY.highest,
         "MAX_WEIGHT": formats.WEIGHT.highest,

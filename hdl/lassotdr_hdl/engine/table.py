@@ -17,13 +17,18 @@ class Field(IntEnum):
     PULL = 4  # λ·penalty·sign
     PENALTY = 5
     NEXT = 6
-    LEVEL = 7  # of the segment that starts here
-    CENTRE = 8  # its mean position, or STALE
+    # The rest describe the segment that starts here.
+    LEVEL = 7
+    CENTRE = 8  # its mean position
+    OWN_W = 9  # its own Σ w, Σ wk and Σ wy
+    OWN_K = 10
+    OWN_Y = 11
+    LEVER = 12  # a change of slope moves its gradients by less than 2^LEVER times as much
+    LEEWAY = 13  # at this λ, it admits nothing while the slope has moved by less than 2^LEEWAY
 
 
 ROW = len(Field)
 HEAD = 0  # the row of the range's start; as a free-list link it means none
-STALE = -1
 
 
 def table_words(max_active: int) -> int:

@@ -8,9 +8,10 @@ from lassotdr_model.formats import LEVEL, WEIGHT, Widths
 NOWHERE = -1
 
 
-def tap_layout(widths: Widths) -> data.StructLayout:
-    """One sample per clock. `w` is 0 for a masked sample and whenever nothing is being streamed."""
-    return data.StructLayout({"k": widths.index, "y": LEVEL.width, "w": WEIGHT.width})
+def tap_layout(widths: Widths, lanes: int = 1) -> data.ArrayLayout:
+    """One sample per lane and clock. `w` is 0 for a masked sample and whenever nothing is being streamed."""
+    sample = data.StructLayout({"k": widths.index, "y": LEVEL.width, "w": WEIGHT.width})
+    return data.ArrayLayout(sample, lanes)
 
 
 def position_shape(widths: Widths) -> signed:

@@ -1,11 +1,22 @@
 """The commands that measure or weigh ranges of the trace."""
 
-from lassotdr_model.formats import FIT, LAG_BITS, LEVEL, ROUGHNESS_GAIN, SLOPE_SHIFT, TREND, WEIGHT
+from lassotdr_model.formats import (
+    FIT,
+    FIT_SHIFT,
+    LAG_BITS,
+    LEVEL,
+    MEAN_POSITION_FRACTION,
+    ROUGHNESS_GAIN,
+    SINGLE_DIGITS,
+    SLOPE_SHIFT,
+    TREND,
+    WEIGHT,
+)
 
-from .assembler import Operand, Register, Value
+from .assembler import Register
 from .commands import Refusal
 from .instructions import Reading, Scan, Setting
-from .program_base import Program, argument, fraction, read
+from .program_base import Program, argument, bit_length, fraction, read
 
 _MOMENT_WORDS = {
     Reading.COUNT: 1,
@@ -16,7 +27,11 @@ _MOMENT_WORDS = {
     Reading.KY: 2,
     Reading.YY: 3,
 }
+_LINE_WORDS = 7
+_SINGLE_BIAS, _SINGLE_SIGN = 127, 1 << 31
 _BLOCK_WORDS = 9
+_BLOCK_READINGS = {3: Reading.LOWEST, 4: Reading.HIGHEST, 6: Reading.RISE_AT, 8: Reading.FALL_AT}  # by word
+_BLOCK_SUMS = (Reading.COUNT, Reading.PLAIN_Y, Reading.FALL, Reading.BENDS, Reading.BEND_SUM)
 _SURVEY_BITS = LEVEL.width + 6  # room for the roughness, a second difference times its gain
 
 
@@ -46,6 +61,7 @@ class TraceProgram:
             p.require(weight <= WEIGHT.highest, Refusal.ARGUMENT_OUT_OF_RANGE)
             p.set(Setting.WEIGHT, weight)
             p.scan(start, stop, Scan.WEIGH)
+            p.await_scan()
             p.assign(item, item + 3)
 
     def moments(self) -> None:
@@ -60,7 +76,53 @@ class TraceProgram:
                 p.result(offset, read(reading), words, out)
                 offset += words
 
+    def line_sums(self) -> None:
+        """As `moments`, last range first. Each is worked out while the next is being scanned."""
+        p = self.p
+        left = self._item_count(_LINE_WORDS)
+
+        def scan_next() -> None:
+            with p.when(left > 0):
+                p.scan(*p.range_argument(1, p.let(left + left - 2)))
+
+        scan_next()
+        with p.loop(left > 0):
+            p.assign(left, left - 1)
+            out = p.start(left * _LINE_WORDS)
+            sums = [p.let(read(reading)) for reading in _MOMENT_WORDS]
+            scan_next()
+            self._write_line(p.let(out), *sums)
+
+    def _write_line(self, out: Register, *sums: Register) -> None:
+        p, (count, w, k, y, kk, ky, yy) = self.p, sums
+        p.result(1, count, base=out)
+        p.result(2, w, base=out)
+        p.at_least(w, 1)
+        means = ((k, p.widths.index + 1 & ~1, MEAN_POSITION_FRACTION), (y, LEVEL.width, FIT_SHIFT))
+        for offset, (total, whole_bits, fraction_bits) in enumerate(means, 3):
+            p.set(Setting.PRECISION, whole_bits + fraction_bits)
+            mean = p.start(fraction(total, w << whole_bits))
+            for square, first, second in ((kk, k, k), (ky, y, k)) if total is k else ((yy, y, y),):
+                p.assign(square, square * w - first * second)
+            p.result(offset, mean, base=out)
+        sign = p.let(0)
+        with p.when(ky < 0):
+            p.assign(ky, -ky)
+            p.assign(sign, _SINGLE_SIGN)
+        for offset, value in enumerate((kk, ky, yy), 5):
+            self._make_single(value)
+            p.result(offset, value + sign if value is ky else value, base=out)
+
+    def _make_single(self, value: Register) -> None:
+        """The bits of an IEEE 754 single. Its leading one adds itself to the exponent."""
+        p, top = self.p, self.p.widths.word - 1
+        with p.when(value > 0):
+            length = p.let(bit_length(value))
+            digits = value << -(length - top) >> top - SINGLE_DIGITS
+            p.assign(value, digits + (length + (_SINGLE_BIAS - 2) << SINGLE_DIGITS - 1))
+
     def survey(self) -> None:
+        """Each block is worked out while the next is being scanned."""
         p = self.p
         start, stop = p.range_argument(0)
         block, lag, out = p.let(argument(2)), p.let(argument(3)), p.let(0)
@@ -70,40 +132,43 @@ class TraceProgram:
         p.set(Setting.LINE, 0)
         p.set(Setting.SLOPE, 0)
         p.set(Setting.PRECISION, _SURVEY_BITS)
+        end, lag_divisor = p.let(), p.let(lag << _SURVEY_BITS)
+
+        def scan_next() -> None:
+            with p.when(start < stop):
+                p.assign(end, start + block)
+                p.at_most(end, stop)
+                lead_in, lead_out = p.let(start - lag - lag), p.let(end + lag - 1)
+                p.at_least(lead_in, 0)
+                p.at_most(lead_out, p.length)
+                p.set(Setting.LEAD_IN, lead_in)
+                p.set(Setting.LEAD_OUT, lead_out)
+                p.scan(start, end, Scan.SURVEY)
+
+        scan_next()
         with p.loop(start < stop):
             p.require(out < p.mailbox_words - _BLOCK_WORDS, Refusal.TOO_MANY_ITEMS)
-            end = p.let(start + block)
-            p.at_most(end, stop)
-            lead_in, lead_out = p.let(start - lag - lag), p.let(end + lag - 1)
-            p.at_least(lead_in, 0)
-            p.at_most(lead_out, p.length)
-            p.set(Setting.LEAD_IN, lead_in)
-            p.set(Setting.LEAD_OUT, lead_out)
-            p.scan(start, end, Scan.SURVEY)
-            self._write_block(lag, out)
-            p.assign(out, out + _BLOCK_WORDS)
             p.assign(start, end)
-
-    def _write_block(self, lag: Register, out: Register) -> None:
-        p = self.p
-
-        def quotient(numerator: Operand, denominator: Value) -> Value:
-            return fraction(numerator, denominator << _SURVEY_BITS)
-
-        count, mean = p.let(read(Reading.COUNT)), p.let(0)
-        with p.when(count > 0):
-            p.assign(mean, quotient(read(Reading.PLAIN_Y), count))
-        bends, roughness = p.let(read(Reading.BENDS)), p.let(-1)
-        with p.when(bends > 0):
-            p.assign(roughness, quotient(read(Reading.BEND_SUM) * ROUGHNESS_GAIN, bends * lag))
-        values = (
-            *(count, mean, read(Reading.LOWEST), read(Reading.HIGHEST)),
-            *(quotient(read(Reading.RISE), lag), read(Reading.RISE_AT)),
-            *(quotient(read(Reading.FALL), lag), read(Reading.FALL_AT)),
-            roughness,
-        )
-        for offset, value in enumerate(values, 1):
-            p.result(offset, value, base=out)
+            rise = p.start(fraction(read(Reading.RISE), lag_divisor))
+            for offset, reading in _BLOCK_READINGS.items():
+                p.result(offset, read(reading), base=out)
+            count, plain_y, fall, bends, bend_sum = (p.let(read(reading)) for reading in _BLOCK_SUMS)
+            p.result(5, rise, base=out)
+            quotient = p.start(fraction(fall, lag_divisor))
+            scan_next()
+            p.result(1, count, base=out)
+            p.at_least(count, 1)
+            p.assign(count, count << _SURVEY_BITS)
+            p.result(7, quotient, base=out)
+            quotient = p.start(fraction(plain_y, count))
+            p.assign(bends, lag_divisor * bends)
+            p.assign(bend_sum, bend_sum * ROUGHNESS_GAIN)
+            p.result(2, quotient, base=out)
+            roughness = p.let(-1)
+            with p.when(bends > 0):
+                p.assign(roughness, fraction(bend_sum, bends))
+            p.result(9, roughness, base=out)
+            p.assign(out, out + _BLOCK_WORDS)
 
     def _scan_against_line(self) -> None:
         p = self.p
@@ -114,7 +179,7 @@ class TraceProgram:
         p.at_least(span, 1)
         for condition in (level >= FIT.lowest, level <= FIT.highest, steepness * span <= TREND.highest):
             p.require(condition, Refusal.ARGUMENT_OUT_OF_RANGE)
-        p.set(Setting.LINE, level << SLOPE_SHIFT)
+        p.set(Setting.LINE, (level << SLOPE_SHIFT) - slope * (start - p.group_start(start)))
         p.set(Setting.SLOPE, slope)
         p.scan(start, stop)
 

@@ -1,0 +1,233 @@
+"""The sweep, which admits coordinates. It skips the segments in which none can have crossed its threshold.
+
+At one λ, a block step changes an untouched segment's gradients only through the slope, and by rounding
+that the margin covers. So a visit notes how far the slope may move before the next visit is needed.
+"""
+
+from lassotdr_model.formats import FIT_SHIFT, MARGIN_SHIFT, PENALTY, SLOPE_SHIFT
+
+from .assembler import Label, Operand, Operation, Register, Value
+from .commands import Flag
+from .instructions import Op, Reading, Setting
+from .program_base import Program, bit_length, fraction, read
+from .solver_program import FIT_BITS, NO_LEEWAY, SolverProgram
+from .table import HEAD, ROW, Field, cell
+
+_ANY_DRIFT = 1000  # bits: more than any leeway
+_SUMS = {Field.W: Reading.W, Field.K: Reading.K, Field.Y: Reading.Y}
+
+
+class SweepProgram(SolverProgram):
+    def __init__(self, program: Program) -> None:
+        super().__init__(program)
+        p = program
+        self.lam = p.persistent()
+        self.pull = p.persistent()  # of every coordinate on a Type 1 path
+        self.table_full = p.persistent()
+        self._swept_slope = p.persistent()
+        self._drift, self._drift_bits = p.persistent(), p.persistent()  # of the slope, summed at this λ
+
+    def distrust_leeways(self) -> None:
+        """Call after the first block step at a new λ."""
+        self.p.assign(self._drift, 0)
+        self.p.assign(self._drift_bits, _ANY_DRIFT)
+
+    def measure_drift(self) -> None:
+        """Call after every later one."""
+        p = self.p
+        with p.scope():
+            change = p.let(self.slope - self._swept_slope)
+            p.make_positive(change)
+            p.assign(self._drift, self._drift + change)
+        p.assign(self._drift_bits, bit_length(self._drift))
+        # A level that saturated does not follow the slope.
+        with p.when(Operation(Op.SATURATED) > 0, rarely=True):
+            p.assign(self._drift_bits, _ANY_DRIFT)
+
+    def bound_pull(self, pull: Register) -> None:
+        p = self.p
+        p.at_least(pull, 1)
+        with p.when(bit_length(pull) >= p.widths.pull_limit.bit_length(), rarely=True):
+            p.assign(pull, p.widths.pull_limit)
+
+    def scan_segment(self, row: Operand, right: Operand) -> None:
+        """Stream a segment through the gradient pipeline, which has the slope already."""
+        p = self.p
+        with p.scope():
+            start = p.let(cell(row, Field.POSITION))
+            trend = p.start(self.slope * p.group_start(start))
+            p.set(Setting.GRADIENT, cell(row, Field.PULL) << FIT_SHIFT)
+            p.set(Setting.LINE, (cell(row, Field.LEVEL) << SLOPE_SHIFT) + trend)
+            p.scan(start, cell(right, Field.POSITION))
+
+    def residual_sum(self, row: Register, level: Register) -> Register:
+        """Σ w·(y - level - slope·k) before a row."""
+        p = self.p
+        found = p.let()
+        with p.scope():
+            product = p.start(self.slope * cell(row, Field.K))
+            w = p.let(cell(row, Field.W))
+            p.assign(found, cell(row, Field.Y) << FIT_SHIFT)
+            trend = p.let(product)
+            product = p.start(level * w)
+            p.assign(found, found - (trend >> SLOPE_SHIFT) - product)
+        return found
+
+    @staticmethod
+    def _threshold(pull: Register) -> Value:
+        return (pull << FIT_SHIFT) + (pull << FIT_SHIFT - MARGIN_SHIFT)
+
+    def sweep(self) -> None:
+        """Update the worst coordinate of each segment until none is over its threshold."""
+        p = self.p
+        p.assign(self._swept_slope, self.slope)
+        p.set(Setting.SLOPE, self.slope)
+        threshold = p.let(self._threshold(self.pull))
+        row, right, node, gradient, pull, room = p.let(HEAD), p.let(), p.let(), p.let(), p.let(), p.let()
+        # An update hands its segment's rounding on to both halves. This bounds what any has been handed.
+        inherited = p.let(0)
+        # Each type has a loop of its own, which saves a branch per segment.
+        streamed, listed, violated, end = Label(), Label(), Label(), Label()
+        p.jump(listed, p.path_type == 2)
+        for top in (streamed, listed):
+            clean, onward = Label(), Label()
+            p.here(top)
+            p.assign(right, cell(row, Field.NEXT))
+            p.jump(onward, cell(row, Field.LEEWAY) >= self._drift_bits)
+            if top is streamed:
+                self._worst_sample(row, right, threshold, room, clean)
+                self._new_row_at_peak(row, node, gradient)
+                p.assign(pull, self.pull)
+            else:
+                self._worst_candidate(row, right, node, gradient, pull, room, onward)
+                p.jump(clean, node == HEAD, likely=True)
+            p.jump(violated)
+
+            p.here(clean)
+            p.assign(room, room - inherited)
+            p.at_least(room, 0)
+            self._note_leeway(row, room)
+            p.here(onward)
+            p.assign(row, right)
+            p.jump(top, row != self.tail, likely=True)
+            p.jump(end)
+
+        p.here(violated)
+        p.assign(inherited, inherited + (cell(row, Field.OWN_W) << 2))
+        self._soft_threshold(row, node, right, gradient, pull)
+        p.jump(streamed, p.path_type == 1)
+        p.jump(listed)
+        p.here(end)
+
+    def _note_leeway(self, row: Register, room: Register) -> None:
+        """`room` is how far all its gradients are under their thresholds, or 0."""
+        p = self.p
+        with p.scope():
+            leeway = p.let(bit_length(room) - cell(row, Field.LEVER) - 1)
+            with p.when(room == 0, rarely=True):
+                p.assign(leeway, NO_LEEWAY)
+            self.store(row, Field.LEEWAY, leeway)
+
+    def _worst_sample(
+        self, row: Register, right: Register, threshold: Register, room: Register, clean: Label
+    ) -> None:
+        p = self.p
+        self.scan_segment(row, right)
+        with p.scope():
+            least = p.let(-(cell(row, Field.OWN_W) << 1))
+            p.assign(room, threshold - read(Reading.PEAK))
+            p.jump(clean, room >= least, likely=True)
+
+    def _new_row_at_peak(self, row: Register, node: Register, gradient: Register) -> None:
+        p = self.p
+        with p.when(self.size == p.max_active, rarely=True):
+            p.set(Setting.RAISE, Flag.TABLE_FULL)
+            p.assign(self.table_full, 1)
+            p.leave()
+        p.assign(gradient, read(Reading.PEAK))
+        with p.when(read(Reading.PEAK_NEGATIVE) > 0):
+            p.assign(gradient, -gradient)
+        p.assign(node, self.free_row)
+        with p.when(node != HEAD):
+            p.assign(self.free_row, cell(node, Field.NEXT))
+        with p.when(node == HEAD):
+            p.assign(node, self.fresh_row)
+            p.assign(self.fresh_row, node + ROW)
+        with p.scope():
+            peak = p.let(read(Reading.PEAK_AT))
+            sums = {field: p.let(read(Reading[f"MARKED_{field.name}"])) for field in _SUMS}
+            if p.lanes > 1:  # the marks leave out the samples before the peak in its own group
+                first = p.let(p.group_start(peak))
+                p.at_least(first, p.let(cell(row, Field.POSITION)))
+                p.scan(first, peak)
+            self.store(node, Field.POSITION, peak)
+            for field, marked in sums.items():
+                p.assign(marked, marked + cell(row, field))
+            for field, marked in sums.items():
+                self.store(node, field, marked + read(_SUMS[field]) if p.lanes > 1 else marked)
+
+    def _worst_candidate(
+        self,
+        row: Register,
+        right: Register,
+        node: Register,
+        gradient: Register,
+        pull: Register,
+        room: Register,
+        empty: Label,
+    ) -> None:
+        """The candidate whose gradient is furthest over its threshold, if by more than the margin."""
+        p = self.p
+        with p.scope():
+            candidate = p.let(row + ROW)
+            p.jump(empty, candidate == right)
+            p.assign(node, HEAD)
+            level = p.let(cell(row, Field.LEVEL))
+            anchor = self.residual_sum(row, level)
+            p.assign(anchor, anchor + (cell(row, Field.PULL) << FIT_SHIFT))
+            worst = p.let(cell(row, Field.OWN_W) << 1)
+            # Rounding takes up to a unit off a pull, and `room` counts that in until the end.
+            unit = 1 << FIT_SHIFT
+            p.assign(room, p.widths.pull_limit << FIT_SHIFT - 1)
+            with p.repeat(until=candidate == right):
+                own = self.residual_sum(candidate, level)
+                product = p.start(self.lam * cell(candidate, Field.PENALTY))
+                p.assign(own, anchor - own)
+                magnitude = p.let(own)
+                p.make_positive(magnitude)
+                own_pull = p.let(product)
+                under = p.let(own_pull >> PENALTY.fraction - FIT_SHIFT)
+                p.assign(under, under - magnitude)
+                with p.when(under < room, rarely=True):
+                    p.assign(room, under)
+                    with p.when(room < unit, rarely=True):
+                        p.assign(room, unit)
+                        p.assign(own_pull, own_pull >> PENALTY.fraction)
+                        self.bound_pull(own_pull)
+                        p.assign(magnitude, magnitude - self._threshold(own_pull))
+                        with p.when(magnitude > worst):
+                            found = ((worst, magnitude), (node, candidate), (gradient, own), (pull, own_pull))
+                            for register, value in found:
+                                p.assign(register, value)
+                p.assign(candidate, candidate + ROW)
+            p.assign(room, room - unit)
+
+    def _soft_threshold(
+        self, row: Register, node: Register, right: Register, gradient: Register, pull: Register
+    ) -> None:
+        """β = soft(gradient, pull) / G_jj with G_jj = -W·L·U, which moves the two levels by U·β and L·β."""
+        p = self.p
+        with p.when(gradient < 0):
+            p.assign(pull, -pull)
+        self.remove_segment(row)
+        self.store(node, Field.PULL, pull)
+        for first, last in ((row, node), (node, right)):
+            self.store(first, Field.NEXT, last)
+            self.add_segment(first)
+        p.set(Setting.PRECISION, FIT_BITS)
+        excess, level = p.let(gradient - (pull << FIT_SHIFT)), p.let(cell(row, Field.LEVEL))
+        for half, change in ((row, -excess), (node, excess)):
+            with p.scope():
+                w = p.let(cell(half, Field.OWN_W))
+                self.store(half, Field.LEVEL, fraction(level * w + change, w << FIT_BITS))
+        p.assign(self.size, self.size + 1)
