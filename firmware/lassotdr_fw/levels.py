@@ -8,13 +8,15 @@ if TYPE_CHECKING:
 
 NEPERS_PER_DB = log(10) / 5  # of received power, per one-way dB
 
+# On a board, `min` and `max` take as long as the rest of these two.
+
 
 def to_power(level: float) -> float:
-    return exp(min(level, 80.0) * NEPERS_PER_DB)
+    return exp((level if level < 80.0 else 80.0) * NEPERS_PER_DB)
 
 
 def to_level(power: float) -> float:
-    return log(max(power, 1e-9)) / NEPERS_PER_DB
+    return log(power if power > 1e-9 else 1e-9) / NEPERS_PER_DB
 
 
 def median(values: "Sequence[float]") -> float:

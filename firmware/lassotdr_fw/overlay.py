@@ -8,7 +8,7 @@ import sys
 
 PHASED = (
     "compare lasso ols paper counter.folding counter.glare counter.loopback counter.planning "
-    "counter.recovery detect.beyond detect.check "
+    "counter.recovery detect.beyond detect.check detect.decay "
     "detect.doubts detect.extent detect.fit detect.locate detect.peaks detect.pulse detect.search "
     "detect.signal detect.steps detect.table detect.tails difference.changes difference.curve "
     "difference.evidence difference.joining difference.layout difference.losses difference.noise "

@@ -11,7 +11,7 @@ from lassotdr.overrides import MOST_CAPACITY, Overrides
 from lassotdr.prepare import Prepared, prepare
 from lassotdr.result import Doubt, Json, Result
 from lassotdr.trace import Trace, metres_per_ns
-from lassotdr_fw.difference import layout, profile
+from lassotdr_fw.difference import CHANGE_ONE, layout, profile
 from lassotdr_fw.difference.changes import Findings
 from lassotdr_fw.difference.curve import LEAST_POINTS, Curve
 from lassotdr_fw.difference.joining import common_blocks, with_tables
@@ -112,7 +112,7 @@ def _drawn(findings: Findings) -> DifferenceCurve:
     blocks, position_m = np.array(curve.blocks), grid.metres(0.5) + grid.block_m * np.arange(grid.count)
     change_db, deviation_db = np.full((2, grid.count), np.nan)
     deviation_db[blocks] = [curve.deviation(k) for k in range(curve.length)]
-    change_db[blocks] = curve.values
+    change_db[blocks] = np.array(curve.changes) / CHANGE_ONE
     fitted_db = np.zeros(grid.count)
     for change in findings.changes:
         first, last = change.get("range_m") or (change["position_m"], change["position_m"] + grid.pulse_m)

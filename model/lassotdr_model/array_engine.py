@@ -1,7 +1,6 @@
 """The engine interface on NumPy arrays. A subclass supplies the arithmetic."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy.typing as npt
 
 from lassotdr_fw.engine import (
     BAD_COMMAND,
-    ROUGHNESS_GAIN,
     WEIGHT_SUM_LIMIT,
     Block,
     Engine,
@@ -34,9 +32,7 @@ from .formats import (
     WEIGHT,
     Widths,
 )
-
-_FAR = 1 << 62  # from any level or edge
-_NO_EDGE = (0, -1, 0, -1)
+from .survey import Stretch
 
 
 class ArrayEngine(Engine, ABC):
@@ -78,6 +74,7 @@ class ArrayEngine(Engine, ABC):
         self._w = w.astype(self._y.dtype)
         self._measured = w > 0
         self._solver: ActiveSetSolver | None = None
+        self._stretch: Stretch | None = None
 
     def load_words(self, words: bytes) -> None:
         weights, levels = np.divmod(np.frombuffer(words, "<u4"), 1 << LEVEL.width)
@@ -89,7 +86,7 @@ class ArrayEngine(Engine, ABC):
 
     def weigh(self, ranges: list[tuple[int, int, int]]) -> None:
         for start, stop, weight in ranges:
-            self._solver = None
+            self._solver = self._stretch = None
             self._check_range(start, stop)
             self._require(0 <= weight <= WEIGHT.highest, f"weight {weight} is out of range")
             self._w[start:stop] = self._measured[start:stop] * int(weight)
@@ -100,44 +97,13 @@ class ArrayEngine(Engine, ABC):
         self._require(1 <= lag <= self.max_lag, f"lag {lag} is out of range")
         if start == stop:
             return []
-        block = min(block, stop - start)
-        span = -(-(stop - start) // block) * block
-        # Pad, so that every window exists and every block is whole.
-        first = start - 2 * lag
-        y, used = np.zeros(span + 3 * lag, self._y.dtype), np.zeros(span + 3 * lag, np.int64)
-        low, high = max(first, 0), min(stop + lag, self.length)
-        y[low - first : high - first] = self._y[low:high]
-        used[low - first : high - first] = self._w[low:high] > 0
-        sums, counts = prefix(y), prefix(used)
-        edges = sums[2 * lag : -1] - 2 * sums[lag : -lag - 1] + sums[: -2 * lag - 1]
-        bends = np.abs(edges[lag:] - edges[:span]).reshape(-1, block)
-        levels, ahead = y[2 * lag : -lag].reshape(-1, block), counts[3 * lag : -1]
-        masks = np.empty((3, span), bool)
-        masks[0] = used[2 * lag : -lag]
-        masks[1] = ahead - counts[lag : lag + span] == 2 * lag
-        masks[2] = ahead - counts[:span] == 3 * lag
-        masks[:, stop - start :] = False
-        weighted, has_edge, has_bend = by_block = masks.reshape(3, -1, block)
-
-        # Most surveys have a few blocks, for which Python's arithmetic is quicker than NumPy's.
-        blocks, divide = [], self.divide
-        for at, (count, edge_count, bend_count), total, bend_total, level, edge in zip(
-            range(start, stop, block),
-            by_block.sum(axis=2).T.tolist(),
-            (levels * weighted).sum(axis=1).tolist(),
-            (bends * has_bend).sum(axis=1).tolist(),
-            _extremes(levels, weighted),
-            _extremes(edges[lag:].reshape(-1, block), has_edge),
-            strict=True,
-        ):
-            of_levels = (divide(total, count), level[0], level[2]) if count else (0, 0, 0)
-            fall, fall_at, rise, rise_at = edge
-            of_edges = (divide(rise, lag), at + rise_at, divide(fall, lag), at + fall_at)
-            roughness = divide(ROUGHNESS_GAIN * bend_total, bend_count * lag) if bend_count else -1
-            blocks.append(
-                Block._make((count, *of_levels, *(of_edges if edge_count else _NO_EDGE), roughness))
-            )
-        return blocks
+        stretch = self._stretch
+        if not (stretch and stretch.lag == lag and stretch.start <= start and stop <= stretch.stop):
+            # The next surveys are likely to follow on. Those at lag 1 come alone.
+            ahead = min(start + DEFAULT_CAPACITY * (lag > 1), self.length)
+            self._stretch = None  # frees its memory first
+            self._stretch = stretch = Stretch(self._y, self._w, start, max(stop, ahead), lag)
+        return stretch.blocks(start, stop, min(block, stop - start), self.divide)
 
     def probe(self, start: int, stop: int, level: int, slope: int) -> Probe:
         positions, residuals = self._against_line(start, stop, level, slope)
@@ -216,11 +182,3 @@ class ArrayEngine(Engine, ABC):
     def _refuse(self, complaint: str) -> None:
         self._flags |= BAD_COMMAND
         raise EngineError(complaint)
-
-
-def _extremes(values: Array, allowed: Array) -> Iterator[tuple[Any, int, Any, int]]:
-    """Per row: the least allowed value, its column, the greatest and its column."""
-    least = np.where(allowed, values, _FAR).argmin(axis=1).tolist()
-    greatest = np.where(allowed, values, -_FAR).argmax(axis=1).tolist()
-    for row, (low, high) in enumerate(zip(least, greatest, strict=True)):
-        yield values.item(row, low), low, values.item(row, high), high

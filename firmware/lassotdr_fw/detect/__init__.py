@@ -125,9 +125,7 @@ class _Analysis:
             self._cut_at_end(link)
         if len(link.events) == 1:
             self._warn(NO_FIBRE + "no backscatter follows the launch; check the connection and the range")
-            masked = (
-                instrument.engine.length - instrument.engine.moments([(0, instrument.engine.length)])[0].count
-            )
+            masked = instrument.missing(0, instrument.engine.length)
             if instrument.blinds and masked:
                 self._doubt("blind", "the detector was blind in %d bins, from too much light" % masked, None)
             return False

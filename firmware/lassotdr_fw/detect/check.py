@@ -11,12 +11,30 @@ from .peaks import Walk
 from .priors import CLEAR_SIGMAS, FAULT_DB, MINOR_PRICE, MISFIT_DB
 
 _BLOCKS = 8  # of a section
+_BATCH = 4  # sections
 
 
 def missing_steps(instrument: Instrument, link: Link) -> "list[int]":
     """Positions at which a step would explain a section better."""
-    found, width = [], instrument.width
-    for section in link.sections:
+    found: list[int] = []
+    for first in range(0, len(link.sections), _BATCH):
+        positions, sides = _likeliest_steps(instrument, link, link.sections[first : first + _BATCH])
+        lines = instrument.lines(sides)
+        for at in positions:
+            left, right = next(lines), next(lines)
+            whole, misfit = left.joined(right)
+            apart = slope_cost(link, left) + slope_cost(link, right) + step_price(left, right, link.slope)
+            if misfit + slope_cost(link, whole) > apart - MINOR_PRICE / 2:
+                found.append(at)
+    return sorted(found)
+
+
+def _likeliest_steps(
+    instrument: Instrument, link: Link, sections: "list[Line]"
+) -> "tuple[list[int], list[tuple[int, int]]]":
+    """A fall and a rise in each section, and the ranges on their two sides."""
+    positions, sides, width = [], [], instrument.width
+    for section in sections:
         start, stop = section.start, section.stop
         if stop - start < 3 * width + 4:
             continue
@@ -27,12 +45,9 @@ def missing_steps(instrument: Instrument, link: Link) -> "list[int]":
             at = split(instrument.engine, start + width, stop - width, level + slope * width, slope, falls)
             step = step_around(at, width)
             if start + 2 <= step.start and step.stop <= stop - 2:
-                left, right = instrument.lines([(start, step.start), (step.stop, stop)])
-                whole, misfit = left.joined(right)
-                apart = slope_cost(link, left) + slope_cost(link, right) + step_price(left, right, link.slope)
-                if misfit + slope_cost(link, whole) > apart - MINOR_PRICE / 2:
-                    found.append(at)
-    return sorted(found)
+                positions.append(at)
+                sides += [(start, step.start), (step.stop, stop)]
+    return positions, sides
 
 
 def missing_edges(instrument: Instrument, link: Link) -> bool:

@@ -20,11 +20,12 @@ def slope_cost(link: Link, line: Line) -> float:
 
 def _kinship(link: Link, line: Line) -> "tuple[float, float]":
     """Cost and slope variance of the cheapest kind of fibre: the link's own, another, or an odd one."""
-    excess, noise = (line.slope - link.slope) ** 2, 1 / line.spread + link.slope_variance
-    same, other = (SAME_SPREAD * link.slope) ** 2, (OTHER_SPREAD * link.slope) ** 2
+    excess, same = line.slope - link.slope, SAME_SPREAD * link.slope
+    excess, same, noise = excess * excess, same * same, 1 / line.spread + link.slope_variance
     cost = excess / (noise + same)
     if cost < MINOR_PRICE:
         return cost, same
+    other = (OTHER_SPREAD * link.slope) ** 2
     odd = EVENT_PRICE + MINOR_PRICE + 2 * MINOR_PRICE * log(1 + abs(line.slope / link.slope - 1))
     return min((cost, same), (excess / (noise + other) + MINOR_PRICE, other), (odd, 0.0))
 

@@ -59,8 +59,7 @@ def _of_dead_zones(instrument: Instrument, link: Link) -> "Iterator[Doubt]":
     engine, width = instrument.engine, instrument.width
     for index, section in enumerate(link.sections):
         event = link.events[index]
-        length = section.stop - event.start
-        missing = length - engine.moments([(event.start, section.stop)])[0].count
+        missing = instrument.missing(event.start, section.stop)
         if missing > NEAR_WIDTHS * width:
             cause = (
                 "the detector was blind, from too much light," if instrument.blinds else "samples are missing"

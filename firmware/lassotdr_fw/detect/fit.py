@@ -38,11 +38,14 @@ def fit(instrument: Instrument, link: Link, positions: "list[int]", has_end: boo
     """
     slope, had_tails = link.slope, bool(instrument.tails)
     _choose(instrument, link, positions, MINOR_PRICE)
-    if tails.fit(instrument, link, not has_end) or had_tails or abs(link.slope / slope - 1) > 2 * SAME_SPREAD:
+    if tails.fit(instrument, link, not has_end) or had_tails:
+        link.sections = []  # as seen through other tails
+    if not link.sections or abs(link.slope / slope - 1) > 2 * SAME_SPREAD:
         _choose(instrument, link, positions, MINOR_PRICE)
     if instrument.afterpulsing[0] and not has_end:
         # The stairs that stood for the tails are gone now.
         tails.fit(instrument, link, True)
+        link.sections = []
         _choose(instrument, link, positions, MINOR_PRICE)
     locate.place(instrument, link, False)
     _choose(instrument, link, [], 0)
@@ -58,7 +61,6 @@ def fit(instrument: Instrument, link: Link, positions: "list[int]", has_end: boo
 
 
 def _choose(instrument: Instrument, link: Link, positions: "list[int]", discount: float) -> None:
-    link.sections = []
     search.choose(instrument, link, positions, discount)
     measure(instrument, link)
 
@@ -70,9 +72,8 @@ def finish(instrument: Instrument, link: Link) -> None:
 
 
 def measure(instrument: Instrument, link: Link) -> None:
-    """Measure the sections, and from them the link's typical slope."""
-    link.sections = []  # frees their memory first
-    link.sections = list(instrument.lines(link.ranges()))
+    """Measure the sections that the link lacks, and from all the link's typical slope."""
+    link.sections = list(instrument.lines(link.ranges(), link.sections))
     for i in range(len(link.sections) - 1, -1, -1):
         if not link.sections[i].is_measured() and len(link.sections) > 1:
             _merge(link, i, instrument.width)

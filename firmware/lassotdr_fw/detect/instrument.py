@@ -1,5 +1,6 @@
 """What is not fibre, and the view of the fibre through it: noise, the floor and tails."""
 
+from array import array
 from math import exp, sqrt
 
 from ..engine import MAX_WEIGHT, WEIGHT_SUM_LIMIT, Engine
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
 
 _PIECES, _PIECE_M = 16, 500  # of the lit trace, or this long: the floor bends none of them visibly
 _BATCH = 16
+_NO_LIGHT = 0.0, 0.0, 0.0, 0.0
+_HALF_NEPER, _MOST_VARIANCE = NEPERS_PER_DB / 2, TWOFOLD_DB**2
+_WANDER, _HALF_NEAR = WANDER_DB**2, NEAR_WIDTHS // 2
 
 
 class Tail:
@@ -43,6 +47,7 @@ class Instrument:
         self.pulse = max(pulse, 1.0)
         self.width = min(max(int(pulse + 0.5), 2), engine.max_lag)
         self.photon_db = photon_db
+        self.has_holes = False  # some samples hold no measurement
         self.blinds = False  # masked samples are where light blinded the detector or filled a counter
         self.zero, self.lit = 0, engine.length
         self.lost_db = self.ceiling_db = self.floor = 0.0
@@ -56,28 +61,32 @@ class Instrument:
     def per_sample(self, db_per_km: float) -> float:
         return db_per_km * self.spacing_m / 1000
 
+    def missing(self, start: int, stop: int) -> int:
+        """How many of these samples hold no measurement."""
+        return stop - start - self.engine.line_sums([(start, stop)])[0][0] if self.has_holes else 0
+
     def deviation(self, position: float, level: float) -> float:
         """Of a mean over one width, where the trace has this level."""
         return self.noise.deviation(self.noise.index(position), level)
 
     def measure_noise(self, ranges: "list[tuple[int, int]]") -> None:
-        """Measure it on these ranges alone, and weigh the samples by it."""
-        engine = self.engine
-        engine.weigh([(0, engine.length, 0)] + [(start, stop, 1) for start, stop in ranges])
-        self.noise = Noise(engine, ranges, self.width, self.per_sample(SINGLE_MODE_DB_PER_KM))
-        self.weigh()
-
-    def weigh(self) -> None:
-        """Weigh each sample by 1/deviation.
+        """Measure it on these ranges alone, and weigh each sample by 1/deviation.
 
         Such weights make the filter's gradient equally noisy everywhere, so one λ suits the whole trace.
         """
-        engine, noise = self.engine, self.noise
+        engine = self.engine
+        engine.weigh([(0, engine.length, 0)] + [(start, stop, 1) for start, stop in ranges])
+        self.noise = noise = Noise(engine, ranges, self.width, self.per_sample(SINGLE_MODE_DB_PER_KM))
         least = WANDER_DB / 2 * sqrt(self.width)
         deviations = [max(noise.long_run(i, level), least) for i, level in enumerate(noise.levels)]
         self.unit_noise = unit = min(MAX_WEIGHT, WEIGHT_SUM_LIMIT // engine.length) * min(deviations)
-        bounds = [0] + list(noise.starts[1:]) + [engine.length]
-        engine.weigh([(bounds[i], bounds[i + 1], int(unit / d) or 1) for i, d in enumerate(deviations)])
+        self._weights = array("H", [int(unit / deviation) or 1 for deviation in deviations])
+        self.weigh()
+
+    def weigh(self) -> None:
+        """Give the samples those weights again, also where they were masked."""
+        bounds = [0] + list(self.noise.starts[1:]) + [self.engine.length]
+        self.engine.weigh(list(zip(bounds, bounds[1:], self._weights)))
 
     def late_light(self, position: float) -> "tuple[float, float, float, float]":
         """The power of the tails at a position, its change per sample, and the error of each."""
@@ -93,22 +102,36 @@ class Instrument:
 
     def seen(self, level: float, position: float) -> float:
         """What the trace shows where the fibre alone has this level."""
-        background = self.floor + self.late_light(position)[0]
+        background = self.floor + self.late_light(position)[0] if self.tails else self.floor
         return to_level(to_power(level) + background) if background else level
 
-    def lines(self, ranges: "list[tuple[int, int]]") -> "Iterator[Line]":
-        """The fibre's own line in each range, with the floor and the tails taken out."""
+    def lines(self, ranges: "list[tuple[int, int]]", known: "list[Line] | None" = None) -> "Iterator[Line]":
+        """The fibre's own line in each range, with the floor and the tails taken out.
+
+        `known` are lines that still hold, in order. They save measuring again, and the list is used up.
+        """
+        longest = max((self.lit - self.zero) // _PIECES, 4 * self.width, self.samples(_PIECE_M))
         for first in range(0, len(ranges), _BATCH):
-            batch = ranges[first : first + _BATCH]
-            pieces = self.pieces([piece for start, stop in batch for piece in self._cut(start, stop)])
-            for _, stop in batch:
+            batch, found, cuts = ranges[first : first + _BATCH], {}, []
+            for start, stop in batch:
+                while known and known[0].start <= start:
+                    line = known.pop(0)
+                    if line.start == start and line.stop == stop:
+                        found[start, stop] = line
+                if not (found and (start, stop) in found):
+                    self._cut(start, stop, longest, cuts)
+            pieces = self.pieces(cuts)
+            for start, stop in batch:
+                if found and (start, stop) in found:
+                    yield found[start, stop]
+                    continue
                 line = next(pieces)
                 while line.stop < stop:
-                    line = line.joined(next(pieces))[0]
-                length = max(stop - line.start, 1)
-                wander = WANDER_DB**2 * (1 + NEAR_WIDTHS / 2 * self.width / length)
-                line.weight = 1 / (1 / line.weight + wander)
-                line.spread = 1 / (1 / line.spread + 4 * wander / length / length)
+                    line.extend(next(pieces))
+                length = max(stop - start, 1)
+                variance = wander(self.width, length)
+                line.weight = 1 / (1 / line.weight + variance)
+                line.spread = 1 / (1 / line.spread + 4 * variance / length / length)
                 yield line
 
     def line(self, start: int, stop: int) -> Line:
@@ -116,40 +139,51 @@ class Instrument:
 
     def pieces(self, ranges: "list[tuple[int, int]]") -> "Iterator[Line]":
         """The same for ranges so short that the floor and the tails are straight in them."""
-        for first in range(0, len(ranges), _BATCH):
-            batch = ranges[first : first + _BATCH]
-            for (start, stop), sums in zip(batch, self.engine.moments(batch)):
-                line, scatter = line_from(start, stop, sums, self.unit_noise)
+        for first in range(0, len(ranges), 2 * _BATCH):
+            batch = ranges[first : first + 2 * _BATCH]
+            for index, sums in enumerate(self.engine.line_sums(batch)):
+                start, stop = batch[index]
+                line, variance = line_from(start, stop, sums, self.unit_noise)
                 # A mean of logarithms is lower than the logarithm of the mean.
-                line.level += NEPERS_PER_DB * min(scatter, TWOFOLD_DB) ** 2 / 2
-                if sums.count and (self.floor or self.tails):
+                line.level += _HALF_NEPER * (variance if variance < _MOST_VARIANCE else _MOST_VARIANCE)
+                if sums[0] and (self.floor or self.tails):
                     self._subtract(line)
                 yield line
 
-    def _cut(self, start: int, stop: int) -> "Iterator[tuple[int, int]]":
-        longest = max((self.lit - self.zero) // _PIECES, 4 * self.width, self.samples(_PIECE_M))
+    def _cut(self, start: int, stop: int, longest: int, cuts: "list[tuple[int, int]]") -> None:
         while True:
             size = longest
             for tail in self.tails:
                 if tail.start <= start < tail.stop:
                     size = min(size, int(tail.decay + (start - tail.start) / 2) // 3 + 3)
             if start + size + size // 2 >= stop:
-                yield start, stop
+                cuts.append((start, stop))
                 return
-            yield start, start + size
+            cuts.append((start, start + size))
             start += size
 
     def _subtract(self, line: Line) -> None:
-        late, change, error, change_error = self.late_light(line.centre)
+        late, change, error, change_error = self.late_light(line.centre) if self.tails else _NO_LIGHT
         total = to_power(line.level)
-        fibre = total - self.floor - late
-        if fibre < max(3 * error, total / 100):
+        fibre, least = total - self.floor - late, total / 100
+        if fibre < least or (error and fibre < 3 * error):
             # What is left is no measurement of the fibre: only that it is dim.
-            line.level, line.slope = to_level(max(fibre, error, total / 100)), 0.0
+            line.level, line.slope = to_level(max(fibre, error, least)), 0.0
             line.weight, line.spread = 1.0, 1e-3 / (line.stop - line.start) ** 2
             return
-        gain, scale = total / fibre, fibre * NEPERS_PER_DB
+        gain = total / fibre
+        square = gain * gain
         line.level = to_level(fibre)
-        line.slope = gain * line.slope - change / scale
-        line.weight = 1 / (gain * gain / line.weight + (error / scale) ** 2)
-        line.spread = 1 / (gain * gain / line.spread + (change_error / scale) ** 2)
+        line.slope *= gain
+        line.weight /= square
+        line.spread /= square
+        if error:
+            scale = fibre * NEPERS_PER_DB
+            line.slope -= change / scale
+            line.weight = 1 / (1 / line.weight + (error / scale) ** 2)
+            line.spread = 1 / (1 / line.spread + (change_error / scale) ** 2)
+
+
+def wander(width: float, length: float) -> float:
+    """The variance that real fibre adds to the mean level of so many samples, with a pulse of this width."""
+    return _WANDER * (1 + _HALF_NEAR * width / length)

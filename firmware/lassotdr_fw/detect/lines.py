@@ -5,9 +5,10 @@ Throughout the package, levels are in dB, positions in samples and slopes in dB 
 
 from math import sqrt
 
-from ..engine import FIT_ONE, LEVEL_ONE, SLOPE_ONE, Engine, Moments, Probe
+from ..engine import CENTRE_ONE, FIT_ONE, LEVEL_ONE, SLOPE_ONE, Engine, Probe
 
 _NO_WEIGHT = 1e-6
+_SQUARE_DB = 1 / LEVEL_ONE**2
 
 
 class Line:
@@ -37,45 +38,57 @@ class Line:
     def is_measured(self) -> bool:
         return self.weight > 2 * _NO_WEIGHT
 
-    def joined(self, right: "Line") -> "tuple[Line, float]":
-        """One line through both ranges, and the χ² that it loses against two."""
+    def extend(self, right: "Line") -> None:
+        """Become the line through both ranges."""
         weight = self.weight + right.weight
         share = right.weight / weight
         run, rise = right.centre - self.centre, right.level - self.level
-        between = self.weight * share * run * run
-        across = rise / run
-        spread = self.spread + right.spread + between
-        slope = (self.spread * self.slope + right.spread * right.slope + between * across) / spread
-        misfit = (
-            self.spread * (self.slope - slope) ** 2
-            + right.spread * (right.slope - slope) ** 2
-            + between * (across - slope) ** 2
+        lever = self.weight * share * run
+        spread = self.spread + right.spread + lever * run
+        self.slope = (self.spread * self.slope + right.spread * right.slope + lever * rise) / spread
+        self.stop, self.weight, self.spread = right.stop, weight, spread
+        self.centre += share * run
+        self.level += share * rise
+
+    def joined(self, right: "Line") -> "tuple[Line, float]":
+        """One line through both ranges, and the χ² that it loses against two."""
+        whole = Line(self.start, self.stop, self.weight, self.centre, self.level, self.spread, self.slope)
+        whole.extend(right)
+        early, late, step = (
+            self.slope - whole.slope,
+            right.slope - whole.slope,
+            right.rise_from(self, whole.slope),
         )
-        centre, level = self.centre + share * run, self.level + share * rise
-        return Line(self.start, right.stop, weight, centre, level, spread, slope), misfit
+        between = self.weight * right.weight / whole.weight
+        return whole, self.spread * early * early + right.spread * late * late + between * step * step
 
 
-def line_from(start: int, stop: int, sums: Moments, unit_noise: float) -> "tuple[Line, float]":
-    """The line of samples whose long-run deviation is `unit_noise` over their weight, and their scatter."""
-    count, w, k, y, kk, ky, yy = sums
+def line_from(start: int, stop: int, sums: tuple, unit_noise: float) -> "tuple[Line, float]":
+    """The line of samples whose long-run deviation is `unit_noise` over their weight, and their variance.
+
+    `sums` are the engine's line sums.
+    """
+    count, w, centre, mean, xx, xy, yy = sums
     if not count:
         return Line(start, stop, _NO_WEIGHT, (start + stop) / 2, 0.0, _NO_WEIGHT, 0.0), 0.0
-    # Cancel in integers: the target's floats have 24 bits.
-    xx, xy = kk * w - k * k, ky * w - k * y
-    total = float(w)
-    weight = (total / unit_noise) ** 2 / count
-    slope = scatter = 0.0
+    precision, square = 1 / (unit_noise * unit_noise * count), float(w) * w
+    slope = variance = 0.0
+    spread = _NO_WEIGHT
     if count > 1:
-        slope = xy / xx / LEVEL_ONE
-    if count > 2:
-        scatter = sqrt(max(yy * w - y * y - xy * xy // xx, 0) * count / (count - 2)) / total / LEVEL_ONE
-    spread = xx / total / total * weight if count > 1 else _NO_WEIGHT
-    return Line(start, stop, weight, k / total, y / total / LEVEL_ONE, spread, slope), scatter
+        slope, spread = xy / xx, xx * precision
+        unexplained = yy - slope * xy
+        if count > 2 and unexplained > 0:
+            variance = unexplained / square * count / (count - 2) * _SQUARE_DB
+    line = Line(
+        start, stop, square * precision, centre / CENTRE_ONE, mean / FIT_ONE, spread, slope / LEVEL_ONE
+    )
+    return line, variance
 
 
 def raw_line(engine: Engine, start: int, stop: int) -> "tuple[Line, float]":
     """The line and the scatter of a range as it stands, with no claim about their precision."""
-    return line_from(start, stop, engine.moments([(start, stop)])[0], 1.0)
+    line, variance = line_from(start, stop, engine.line_sums([(start, stop)])[0], 1.0)
+    return line, sqrt(variance)
 
 
 def _encoded(start: int, stop: int, level: float, slope: float) -> "tuple[int, int]":

@@ -14,6 +14,7 @@ LOCATED_WIDTHS, LOCATED_M = 2, 12  # a position counts as right within the longe
 HIDDEN_DB = 0.07  # what a neighbour too faint to be found may add to a line
 
 _CELLS = 120  # to each side of a faint step: a board's memory
+_HOPELESS = 16  # the logarithm of the odds against a position that is left out
 
 
 class _Step:
@@ -119,63 +120,75 @@ class _Step:
         count = (min(middle + reach, self.latest) - start) // cell
         if count < 3:
             return step_around(middle, width)
-        chances = self._chances(start, cell, count)
-        total = sum(chances)
-        centre = mean = sum([offset * chance for offset, chance in enumerate(chances)]) / total
+        chances, first, last = self._chances(start, cell, count)
+        total = moment = squares = 0.0
+        for offset in range(last - first):
+            chance = chances[first + offset]
+            total += chance
+            chance *= offset
+            moment += chance
+            squares += chance * offset
+        centre = mean = first + moment / total
         span = int(2 * max(LOCATED_WIDTHS * width, instrument.samples(LOCATED_M)) / cell)
         held = total
         if len(chances) > span:
             # Where many spans hold nearly everything, a slight pull picks the one around the mean.
-            pull = 0.05 * total / max(span, 1)
-            inside, best = sum(chances[:span]), -1e9
-            for first in range(len(chances) - span):
-                inside += chances[first + span]
-                merit = inside - pull * abs(first + span / 2 - mean)
-                if merit > best:
-                    best, centre, held = merit, first + span / 2, inside
-                inside -= chances[first]
+            pull, aim, best = 0.05 * total / max(span, 1), mean - span / 2, -1e9
+            earliest = max(first - span, 0)
+            inside = sum(chances[earliest : earliest + span])
+            for begin in range(earliest, min(last, len(chances) - span)):
+                inside += chances[begin + span]
+                if inside > best:
+                    merit = inside - pull * abs(begin - aim)
+                    if merit > best:
+                        best, centre, held = merit, begin + span / 2, inside
+                inside -= chances[begin]
         found = start + (1 + centre) * cell
         event = step_around(found if self.fits(found) else middle, width)
         event.chance = held / total
-        variance = sum([(offset - centre) ** 2 * chance for offset, chance in enumerate(chances)]) / total
+        variance = max(squares / total - (mean - first) ** 2, 0.0) + (centre - mean) ** 2
         event.deviation = sqrt(
             variance * cell * cell + width * sqrt(self.variance * width) / abs(self.size) / 4
         )
         return event
 
-    def _chances(self, start: int, cell: int, count: int) -> "array[float]":
-        """The relative chance of the step after each cell but the last.
+    def _chances(self, start: int, cell: int, count: int) -> "tuple[array[float], int, int]":
+        """The relative chance of the step after each cell but the last, and the range that has any.
 
         A neighbour too faint to be found may offset either line, so both offsets are integrated out.
         """
         engine, stop = self.instrument.engine, start + cell * count
         level, slope = self.chord(start, stop, 0.5)
         if cell == 1:
-            values = array("f", engine.samples(start, stop))
+            means = engine.samples(start, stop)
         else:
-            values = array("f")
+            means = []
             for first in range(start, stop, 16 * cell):
                 blocks = engine.survey(first, min(first + 16 * cell, stop), cell, 1)
-                values.extend(array("f", [block.mean if block.count else -1 for block in blocks]))
-        for k, value in enumerate(values):
-            values[k] = value / LEVEL_ONE - level - slope * (cell * k + (cell - 1) / 2) if value >= 0 else 0
-        half, variance = self.size / 2, self.variance / cell
-        left_count = variance / HIDDEN_DB**2
-        right_count = left_count + count
-        left, right, straight = 0.0, sum(values) - half * count, 0.0
-        values = values[:-1]
-        # One array holds residuals, then evidence, then chances.
-        for k, residual in enumerate(values):
-            left += residual + half
-            right -= residual - half
-            straight -= 4 * half * residual
-            left_count += 1
-            right_count -= 1
-            values[k] = straight + left * left / left_count + right * right / right_count
-        best = max(values)
+                means += [block.mean if block.count else -1 for block in blocks]
+        # In the engine's units, and as sums of the residuals from the line before the step.
+        half, variance = self.size / 2 * LEVEL_ONE, self.variance / cell * LEVEL_ONE**2
+        line, slope = (level + slope * (cell - 1) / 2) * LEVEL_ONE - half, slope * cell * LEVEL_ONE
+        values, left = array("f", bytes(4 * count - 4)), 0.0
+        for k, mean in enumerate(means):
+            left += mean - line - slope * k if mean >= 0 else half
+            if k < count - 1:
+                values[k] = left
+        # One array holds those sums, then evidence, then chances.
+        prior, size = variance / (HIDDEN_DB * LEVEL_ONE) ** 2, 2 * half
+        right_end, fall = left - size * count, -2 * size
+        for k, left in enumerate(values):
+            right = size * (k + 1) - left
+            straight = fall * (left - half * (k + 1))
+            right += right_end
+            values[k] = straight + left * left / (prior + (k + 1)) + right * right / (prior + (count - k - 1))
+        best, scale = max(values), 0.5 / variance
+        least, first, last = best - _HOPELESS / scale, count, 0
         for k, evidence in enumerate(values):
-            values[k] = exp(max((evidence - best) / 2 / variance, -40))
-        return values
+            values[k] = 0.0
+            if evidence >= least:
+                values[k], first, last = exp((evidence - best) * scale), min(first, k), k + 1
+        return values, first, last
 
 
 def place(instrument: Instrument, link: Link, finally_: bool) -> None:

@@ -1,10 +1,10 @@
 """The noise along the trace, measured block by block at the scale of the pulse and at longer ones."""
 
 from array import array
-from math import sqrt
+from math import exp, sqrt
 
 from ..engine import LEVEL_ONE, ROUGHNESS_GAIN, Block, Engine
-from ..levels import median, to_power
+from ..levels import NEPERS_PER_DB, median, to_power
 from .priors import CLEAR_SIGMAS, TWOFOLD_DB
 
 TYPE_CHECKING = False
@@ -18,6 +18,8 @@ FADING_COLOUR = 1.4  # of noise that is correlated over the pulse: assumed where
 LAGS_PER_FIBRE = 100  # with fewer, events are in most windows
 
 _PER_ROUGHNESS = 0.5117 / ROUGHNESS_GAIN / LEVEL_ONE  # sqrt(π / 12)
+_CLEAR = CLEAR_SIGMAS * 4 * LEVEL_ONE * _PER_ROUGHNESS
+_HALF_NEPER = NEPERS_PER_DB / 2
 _NEIGHBOURS = 3
 _POOLED = 16  # blocks that share one estimate of the correlation
 
@@ -48,16 +50,18 @@ class Noise:
                 self.starts.extend(array("i", range(start, end, size)))
                 start = end
         self.levels, self._noises = array("f"), array("f")
+        self._referred = array("f")  # the noise as it would be at 0 dB, if it grew as that of photons does
+        self.sharpest = array("f")  # no edge is larger, if the blocks were surveyed at the pulse's own scale
         edges = _Edges()
         for block in self._survey(engine, lag):
             is_noisy = block.roughness >= 0 and block.lowest < block.highest
-            self.levels.append(block.mean / LEVEL_ONE)
-            self._noises.append(block.roughness * _PER_ROUGHNESS + 1e-4 if is_noisy else NO_SIGNAL_DB)
+            level = block.mean / LEVEL_ONE
+            noise = block.roughness * _PER_ROUGHNESS + 1e-4 if is_noisy else NO_SIGNAL_DB
+            self.levels.append(level)
+            self._noises.append(noise)
+            self._referred.append(noise * exp(level * _HALF_NEPER) if noise < NO_SIGNAL_DB else 0)
+            self.sharpest.append(max(block.rise, -block.fall) / LEVEL_ONE if lag == width else 99)
             edges.add(block)
-        # No edge in a block is larger than this, if the blocks were surveyed at the pulse's own scale.
-        self.sharpest = array(
-            "f", [max(rise, -fall) if lag == width else 99 for rise, fall in zip(edges.rises, edges.falls)]
-        )
         self._colours = array("f", [FADING_COLOUR] * len(self.levels))
         self._bulge = 1.0
         self._correlate(engine, edges, min(length // LAGS_PER_FIBRE, engine.max_lag), slope)
@@ -78,11 +82,11 @@ class Noise:
             edges = _Edges()
             for block in self._survey(engine, lag):
                 edges.add(block)
-            growths = [sqrt(lag / self._lag) * noise for noise in edges.noises]
+            scale = sqrt(lag / self._lag) * _PER_ROUGHNESS
             plain = edges.plain(plain, slope * lag)
             if len(plain) <= max(2 * _NEIGHBOURS, len(lit) // 3):
                 return
-            ratios = [growths[i] / noises[i] for i in plain]
+            ratios = [edges.roughness[i] * scale / noises[i] for i in plain]
             # A missed event raises the ratio of its own block; correlation raises that of all.
             typical = sorted(ratios)[len(ratios) // 3]
             self._bulge = max(self._bulge, typical * sqrt(self._lag / lag))
@@ -122,38 +126,49 @@ class Noise:
 
     def _near(self, index: int, level: float) -> float:
         """A block's own roughness may be that of an event, so its neighbours vote."""
-        levels, noises = self.levels, self._noises
-        near = range(max(index - _NEIGHBOURS, 0), min(index + _NEIGHBOURS + 1, len(levels)))
-        like = [
-            noises[i] * to_power((levels[i] - level) / 2)
-            for i in near
-            if abs(levels[i] - level) < TWOFOLD_DB and noises[i] < NO_SIGNAL_DB
-        ]
-        if len(like) > _NEIGHBOURS:
-            return min(median(like), 2 * min(like))
+        levels, referred = self.levels, self._referred
+        first, stop = max(index - _NEIGHBOURS, 0), min(index + _NEIGHBOURS + 1, len(levels))
+        low, high, like = level - TWOFOLD_DB, level + TWOFOLD_DB, []
+        for i in range(first, stop):
+            if low < levels[i] < high and (noise := referred[i]):
+                like.append(noise)
+        vote, count = NO_SIGNAL_DB, len(like)
+        if like:
+            like.sort()
+            vote = min((like[count // 2] + like[(count - 1) // 2]) / 2, 2 * like[0]) / exp(
+                level * _HALF_NEPER
+            )
+        if count > _NEIGHBOURS:
+            return vote
         # Noise in dB grows at most as fast as the power falls.
-        bound = min([noises[i] * to_power(max(levels[i] - level, 0)) for i in near])
-        return min(median(like), 2 * min(like), 2 * bound) if like else min(bound, NO_SIGNAL_DB)
+        bound = min([self._noises[i] * to_power(max(levels[i] - level, 0)) for i in range(first, stop)])
+        return min(vote, 2 * bound if like else bound)
 
 
 class _Edges:
-    """The largest rise and fall of each block, and its noise, at one lag."""
+    """The largest rise and fall of each block, and its roughness, at one lag. Integers cost no memory to read."""
 
     def __init__(self) -> None:
-        self.rises, self.falls, self.noises = array("f"), array("f"), array("f")
+        self.rises, self.falls, self.roughness = array("i"), array("i"), array("i")
 
     def add(self, block: Block) -> None:
-        self.rises.append(block.rise / LEVEL_ONE)
-        self.falls.append(block.fall / LEVEL_ONE)
-        self.noises.append(block.roughness * _PER_ROUGHNESS)
+        self.rises.append(int(block.rise))
+        self.falls.append(int(block.fall))
+        self.roughness.append(int(block.roughness))
 
     def plain(self, indices: "list[int]", most_drift: float) -> "list[int]":
         """Those of the blocks that hold no event. Noise rises as far as it falls, and alike in all blocks."""
-        drift = median([self.rises[i] + self.falls[i] for i in indices] or [0.0]) / 2
-        drift, sizes = min(max(drift, -most_drift), 0.0), []
+        rises, falls, sizes = self.rises, self.falls, []
+        # In quarters of the engine's unit.
+        drift = int(2 * median([rises[i] + falls[i] for i in indices] or [0]))
+        drift = min(max(drift, int(-4 * LEVEL_ONE * most_drift)), 0)
         for i in indices:
-            rise, fall = self.rises[i] - drift, drift - self.falls[i]
-            if self.noises[i] > 0 and max(rise, fall) < 2.5 * min(rise, fall) - drift / 10:
-                sizes.append((max(rise, fall) / self.noises[i], i))
-        limit = max(CLEAR_SIGMAS, 2 * sorted(sizes)[len(sizes) // 4][0]) if sizes else 0
+            large, small = 4 * rises[i] - drift, drift - 4 * falls[i]
+            if large < small:
+                large, small = small, large
+            if self.roughness[i] > 0 and 10 * large < 25 * small - drift:
+                sizes.append((large / self.roughness[i], i))
+        if not sizes:
+            return []
+        limit = max(_CLEAR, 2 * sorted([size for size, _ in sizes])[len(sizes) // 4])
         return [i for size, i in sizes if size < limit]

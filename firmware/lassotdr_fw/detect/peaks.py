@@ -154,14 +154,11 @@ class Walk:
     def _first_masked(self, start: int, stop: int) -> int:
         """The first masked sample of a range, or -1."""
         low, high = start, stop
-        if self.engine.moments([(start, stop)])[0].count == stop - start:
+        if not self.instrument.missing(start, stop):
             return -1
         while high - low > 1:
             middle = (low + high) // 2
-            if self.engine.moments([(start, middle)])[0].count == middle - start:
-                low = middle
-            else:
-                high = middle
+            low, high = (low, middle) if self.instrument.missing(start, middle) else (middle, high)
         return low
 
     def _reflection(self, at: int, base: float, earliest: int, limit: int) -> "Event | None":

@@ -15,7 +15,10 @@ _BATCH = 16
 
 
 class _Reading:
-    """The trace up to here, if its last event is `chain[0]`. `chain[1]` holds the earlier ones likewise."""
+    """The trace up to here, if its last event is `chain[0]`. `chain[2]` holds the earlier ones likewise.
+
+    `chain[1]` is the line up to the next event that was proposed.
+    """
 
     def __init__(self, chain: tuple, cost: float, before: "Line | None", line: Line) -> None:
         self.chain = chain
@@ -26,19 +29,22 @@ class _Reading:
 
 
 def choose(instrument: Instrument, link: Link, positions: "list[int]", discount: float = 0.0) -> None:
-    """Keep the events and proposed steps that are worth their price less a discount. Edges stay."""
+    """Keep the events and proposed steps that are worth their price less a discount. Edges stay.
+
+    Of the link's sections, only some are there before and after: those that are known.
+    """
     readings: list[_Reading] = []
     best = None
-    for event, line in _atoms(instrument, link.events, positions):
+    for event, line in _atoms(instrument, link, positions):
         if not line.is_measured() and readings and not event.is_edge:
             continue
         if best is None or event.is_edge:
-            readings = [_Reading((event, best.chain if best else None), 0.0, None, line)]
+            readings = [_Reading((event, line, best.chain if best else None), 0.0, None, line)]
         else:
             for reading in readings:
                 reading.line, misfit = reading.line.joined(line)
                 reading.cost += misfit
-            readings.append(_Reading((event, best.chain), best.total, before, line))  # noqa: F821
+            readings.append(_Reading((event, line, best.chain), best.total, before, line))  # noqa: F821
         for reading in readings:
             price = step_price(reading.before, reading.line, link.slope) - discount if reading.before else 0
             reading.total = reading.cost + price + slope_cost(link, reading.line)
@@ -48,23 +54,24 @@ def choose(instrument: Instrument, link: Link, positions: "list[int]", discount:
         readings = [reading for reading in readings if reading.cost < best.total + 2 * EVENT_PRICE]
         if len(readings) > _RIVALS:
             readings.remove(max(readings, key=lambda reading: reading.total))
-    events, chain = [link.events[-1]], best.chain if best else None
+    events, sections, chain = [link.events[-1]], [], best.chain if best else None
     while chain:
         events.append(chain[0])
-        chain = chain[1]
+        sections.append(chain[1])
+        chain = chain[2]
     events.reverse()
-    link.events = events
+    sections.reverse()
+    link.events, link.sections = events, sections
 
 
-def _atoms(
-    instrument: Instrument, events: "list[Event]", positions: "list[int]"
-) -> "Iterator[tuple[Event, Line]]":
+def _atoms(instrument: Instrument, link: Link, positions: "list[int]") -> "Iterator[tuple[Event, Line]]":
     """Each event or proposed step with the line that follows it, a batch at a time for a board's memory."""
     batch: list[Event] = []
+    events = link.events
     for event in _merged(events, positions, instrument.width):
         batch.append(event)
         if len(batch) > _BATCH or event is events[-1]:
-            yield from zip(batch, instrument.lines(Link(batch).ranges()))
+            yield from zip(batch, instrument.lines(Link(batch).ranges(), link.sections))
             batch = [event]
 
 

@@ -13,6 +13,7 @@ def find(instrument: Instrument, start: int) -> None:
     engine = instrument.engine
     size = max((engine.length - start) // BLOCKS + 1, 4)
     blocks = engine.survey(start, engine.length, size, 1)
+    instrument.has_holes = sum([block.count for block in blocks]) < engine.length - start
     instrument.ceiling_db = max([block.highest for block in blocks]) / LEVEL_ONE
     # A quiet block is well over the noise, whatever the trace's last blocks suggest.
     span = DEEP_DB * LEVEL_ONE

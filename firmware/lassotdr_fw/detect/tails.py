@@ -4,7 +4,8 @@ from math import exp, log
 
 from ..levels import NEPERS_PER_DB, to_power
 from .cost import expected
-from .instrument import Instrument, Tail
+from .decay import Cells, best_decay
+from .instrument import Instrument, Tail, wander
 from .lines import Line
 from .link import Link
 from .priors import (
@@ -15,7 +16,6 @@ from .priors import (
     FAR_WIDTHS,
     FAULT_DB,
     LINEAR_ERROR,
-    NEAR_WIDTHS,
     OTHER_SPREAD,
     OVERLOAD_ERROR,
     RECOVERY_M,
@@ -24,30 +24,9 @@ from .priors import (
     WANDER_DB,
 )
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
-
-    Cell = tuple[float, float, float, float]
-
-
 _MAX_STEPS = 5
 _SOURCES = 4
 _REFITS = 3
-_DECAY_RATIO = 1.7
-
-
-class _Cells:
-    """For each span behind an event, its cells: (age, power, weight, the fibre's trend).
-
-    Powers are in units of the first section's, divided by the trend, less 1. `stiffness` is the
-    inverse variance of what the trend may be off by. `beat` is the engine's.
-    """
-
-    def __init__(self, groups: "list[list[Cell]]", stiffness: float, beat: "Callable[[], None]") -> None:
-        self.beat = beat
-        self.groups = groups
-        self.stiffness = stiffness
 
 
 def fit(instrument: Instrument, link: Link, anew: bool) -> bool:
@@ -112,8 +91,8 @@ def _afterpulsing(instrument: Instrument, link: Link) -> "tuple[float, float]":
         cells = _cells(instrument, link, index)
         if cells.groups:
             # Where no tail fits at all, something else is going on, and the cells count for less.
-            least = min([_cheapest(cells, instrument.samples(m), -1.0, 1e9, True)[0] for m in (15, 50, 150)])
-            usual = 3 * sum([len(group) for group in cells.groups]) + EVENT_PRICE * len(cells.groups)
+            least = min([cells.cheapest(instrument.samples(m), -1.0, 1e9, True)[0] for m in (15, 50, 150)])
+            usual = 3 * cells.count + EVENT_PRICE * len(cells.groups)
             sources.append((index, cells, min(usual / (least + 1), 1) ** 2))
     if not sources:
         return 0.0, 1.0
@@ -123,24 +102,24 @@ def _afterpulsing(instrument: Instrument, link: Link) -> "tuple[float, float]":
         for index, cells, trust in sources:
             source = _source(instrument, link, index, decay)
             most = COUNTER_SHARE * source
-            own, power, own_ee, own_ez = _cheapest(cells, decay, min(most, 0), max(most, 0), True)
+            own, power, own_ee, own_ez = cells.cheapest(decay, min(most, 0), max(most, 0), True)
             ee, ez = ee + trust * source * source * own_ee, ez + trust * source * own_ez
             cost += trust * (own + power * (2 * own_ez - power * own_ee))
-        cost, share, _, _ = _solved([ee, 0.0, 1.0, ez, 0.0, cost], 0.0, COUNTER_SHARE, 0)
-        return cost, share, decay
+        share = min(max(ez / ee, 0.0), COUNTER_SHARE) if ee > 1e-12 else 0.0
+        return cost - share * (2 * ez - share * ee), share, decay
 
-    cost, share, decay = _best_decay(
-        trial, instrument.width, max([cells.groups[-1][-1][0] for _, cells, _ in sources])
-    )
-    plain = sum([trust * _cheapest(cells, 0.0, 0.0, 0.0, True)[0] for _, cells, trust in sources])
+    plain = sum([trust * cells.cheapest(0.0, 0.0, 0.0, True)[0] for _, cells, trust in sources])
+    reach = max([cells.groups[-1][-1][0] for _, cells, _ in sources])
+    # Between two of the decay lengths that are tried first, a tail cannot gain twice as much.
+    cost, share, decay = best_decay(trial, instrument.width, reach, plain - EVENT_PRICE / 2)
     return (share, decay) if cost + EVENT_PRICE < plain else (0.0, 1.0)
 
 
 def _own_tail(instrument: Instrument, link: Link, index: int) -> "list[Tail]":
     """An overloaded receiver is not linear, so each event may have a tail of its own."""
     event, cells = link.events[index], _cells(instrument, link, index)
-    count = sum([len(group) for group in cells.groups])
-    plain = _cheapest(cells, 0.0, 0.0, 0.0)[0] if count > 3 else 0.0
+    count = cells.count
+    plain = cells.cheapest(0.0, 0.0, 0.0)[0] if count > 3 else 0.0
     if plain < EVENT_PRICE + count / 2:
         return []
     cost, power, decay = _best_tail(instrument, link, index, cells)
@@ -149,7 +128,7 @@ def _own_tail(instrument: Instrument, link: Link, index: int) -> "list[Tail]":
         # No exponential fits. Take the tail as only roughly one, and its fast beginning as dead zone.
         error = OVERLOAD_ERROR
         for _ in range(_REFITS):
-            loose, price = _loosened(cells, power, decay)
+            loose, price = cells.loosened(OVERLOAD_ERROR * power, decay)
             cost, power, decay = _best_tail(instrument, link, index, loose)
             cost += price
             first = cells.groups[0]
@@ -158,8 +137,9 @@ def _own_tail(instrument: Instrument, link: Link, index: int) -> "list[Tail]":
                 and first[0][1] - first[-1][1] > 2 * abs(power) * exp(-first[0][0] / decay) + COUNTER_SHARE
             ):
                 skipped = int((first.pop(0)[0] + first[0][0]) / 2)
+        cells.prepare()
     # It has to show within the spans. Only then may it stand in for some of their steps.
-    plain = _cheapest(cells, 0.0, 0.0, 0.0, True)[0] if skipped == 0 else plain
+    plain = cells.cheapest(0.0, 0.0, 0.0, True)[0] if skipped == 0 else plain
     if cost + EVENT_PRICE * (1 if instrument.photon_db is None else 2) > plain:
         return []
     if len(cells.groups) > 1:
@@ -175,21 +155,8 @@ def _own_tail(instrument: Instrument, link: Link, index: int) -> "list[Tail]":
     return tails
 
 
-def _loosened(cells: _Cells, power: float, decay: float) -> "tuple[_Cells, float]":
-    """The cells with the error of such a tail added to their noise, and what so much freedom costs."""
-    groups: list[list[Cell]] = []
-    price = 0.0
-    for group in cells.groups:
-        groups.append([])
-        for age, level, weight, trend in group:
-            growth = 1 + weight * (OVERLOAD_ERROR * power * exp(-min(age / decay, 30)) / trend) ** 2
-            groups[-1].append((age, level, weight / growth, trend))
-            price += log(growth)
-    return _Cells(groups, cells.stiffness, cells.beat), price
-
-
 def _best_tail(
-    instrument: Instrument, link: Link, index: int, cells: _Cells, drops: bool = False
+    instrument: Instrument, link: Link, index: int, cells: Cells, drops: bool = False
 ) -> "tuple[float, float, float]":
     """Its cost, power and decay length."""
     # Neither a clipped peak nor the inside of an instrument shows how much light there was.
@@ -199,25 +166,11 @@ def _best_tail(
     def trial(decay: float) -> "tuple[float, float, float]":
         most = 1e9 if is_unknown else AMPLIFIER_SHARE * max(_source(instrument, link, index, decay), 0.0)
         most += CLADDING_SHARE * (decay < cladding)
-        cost, power, _, _ = _cheapest(cells, decay, -min(most, OVERLOAD_ERROR), most, drops)
+        cost, power, _, _ = cells.cheapest(decay, -min(most, OVERLOAD_ERROR), most, drops)
         return cost + EVENT_PRICE * (power < 0), power, decay
 
-    return _best_decay(trial, instrument.width, min(cells.groups[-1][-1][0], 3 * instrument.samples(TAIL_M)))
-
-
-def _best_decay(
-    trial: "Callable[[float], tuple[float, float, float]]", width: int, reach: float
-) -> "tuple[float, float, float]":
-    """The cheapest trial, among the decay lengths that cells up to `reach` can tell from a level."""
-    decay = max(width / 3, 1.0)
-    best = trial(decay)
-    while decay * _DECAY_RATIO < reach / 3:
-        decay *= _DECAY_RATIO
-        best = min(best, trial(decay))
-    for root in (2, 4, 8):
-        ratio = _DECAY_RATIO ** (1 / root)
-        best = min(best, trial(best[2] * ratio), trial(best[2] / ratio))
-    return best
+    reach = min(cells.groups[-1][-1][0], 3 * instrument.samples(TAIL_M))
+    return best_decay(trial, instrument.width, reach, 1e30)
 
 
 def _spans(instrument: Instrument, link: Link, index: int) -> "tuple[list[tuple[int, int]], float]":
@@ -259,7 +212,7 @@ def _steady(instrument: Instrument, link: Link, index: int) -> Line:
     return expected(link, line) if is_vague else line
 
 
-def _cells(instrument: Instrument, link: Link, index: int) -> _Cells:
+def _cells(instrument: Instrument, link: Link, index: int) -> Cells:
     origin, width = link.events[index].stop, instrument.width
     spans, slope = _spans(instrument, link, index)
     groups = []
@@ -274,72 +227,15 @@ def _cells(instrument: Instrument, link: Link, index: int) -> _Cells:
         cells = []
         for line in lines:
             age = line.centre - origin
-            wander = WANDER_DB**2 * (1 + NEAR_WIDTHS / 2 * width / (age + width))
-            variance = 1 / line.weight + wander
+            variance = 1 / line.weight + wander(width, age + width)
             power = to_power(line.level - slope * age - link.sections[index].level)
-            cells.append((age, power - 1, 1 / variance / (NEPERS_PER_DB * power) ** 2, to_power(slope * age)))
+            scale = NEPERS_PER_DB * power
+            cells.append((age, power - 1, 1 / (variance * scale * scale)))
         if cells:
             groups.append(cells)
-    return _Cells(
+    return Cells(
         groups,
+        slope * NEPERS_PER_DB,
         1 / NEPERS_PER_DB**2 / (link.slope_variance + (OTHER_SPREAD * link.slope) ** 2),
         instrument.engine.beat,
     )
-
-
-def _cheapest(
-    cells: _Cells, decay: float, least: float, most: float, drops: bool = False
-) -> "tuple[float, float, float, float]":
-    """The best tail of one decay length; with `drops`, keeping only the steps that it still needs.
-
-    Each span has a level of its own, and all share a tilt. See `_solved` for the result.
-    """
-    cells.beat()
-    spans, sums = [], [0.0, 0.0, cells.stiffness, 0.0, 0.0, 0.0]
-    for group in cells.groups:
-        span = [0.0] * 4
-        for age, power, weight, trend in group:
-            shape = exp(-age / decay) / trend if age < 30 * decay else 0.0
-            span = _pooled(span, (weight, shape, age * (1 + group[-1][1]), power), sums)
-        spans.append(span)
-    best = _solved(sums, least, most, len(spans) - 1)
-    while drops and len(spans) > 1:
-        trials = []
-        for i in range(len(spans) - 1):
-            own = sums[:]
-            span = _pooled(spans[i], spans[i + 1], own)
-            trials.append((_solved(own, least, most, len(spans) - 2), i, span, own))
-        solution, i, span, sums = min(trials)
-        if solution[0] > best[0] + 2 * EVENT_PRICE:
-            break
-        best = min(best, solution)
-        spans[i : i + 2] = [span]
-    return best
-
-
-def _pooled(left: "Sequence[float]", right: "Sequence[float]", sums: "list[float]") -> "list[float]":
-    """Two sets of (weight, mean shape, mean age, mean power) as one. Their differences go into `sums`.
-
-    Sums about the means are what single precision needs.
-    """
-    weight = left[0] + right[0]
-    share = right[0] / weight
-    lever = left[0] * share
-    shape, age, power = right[1] - left[1], right[2] - left[2], right[3] - left[3]
-    sums[0] += lever * shape * shape
-    sums[1] += lever * shape * age
-    sums[2] += lever * age * age
-    sums[3] += lever * shape * power
-    sums[4] += lever * age * power
-    sums[5] += lever * power * power
-    return [weight, left[1] + share * shape, left[2] + share * age, left[3] + share * power]
-
-
-def _solved(
-    sums: "list[float]", least: float, most: float, steps: int
-) -> "tuple[float, float, float, float]":
-    """Cost and power of the tail; and the two sums that give the cost of any other power."""
-    ee, et, tt, ez, tz, zz = sums
-    ee, ez, zz = ee - et * et / tt, ez - et * tz / tt, zz - tz * tz / tt
-    power = min(max(ez / ee, least), most) if ee > 1e-12 else 0.0
-    return zz - power * (2 * ez - power * ee) + EVENT_PRICE * steps, power, ee, ez

@@ -16,7 +16,7 @@ _PRIOR_PAIRS = 100  # that noise has no memory counts as much as so many measure
 
 
 class Curve:
-    """Point k is the loss of block `blocks[k]` in dB. An edge j lies between points j - 1 and j.
+    """Point k is the loss `changes[k]` of block `blocks[k]`. An edge j lies between points j - 1 and j.
 
     With fewer than LEAST_POINTS, nothing else may be asked of it.
     """
@@ -29,19 +29,21 @@ class Curve:
         self.length = length = len(self.blocks)
         if length < LEAST_POINTS:
             return
-        self.values = values = array("f", (changes[block] / CHANGE_ONE for block in self.blocks))
-        self.drift_db = drift = median(values[:LEAST_POINTS])
-        self.variances = array("f", values)
+        self.changes = changes = array("h", (changes[block] for block in self.blocks))
+        drift = median(changes[:LEAST_POINTS])
+        self.drift_db = drift / CHANGE_ONE
         # Sums from each point to the last. Small weights come first, which keeps single floats precise.
         self._weights, self._sums, self._tilts = [array("f", bytes(4 * length + 4)) for _ in range(3)]
+        self.variances = array("f", bytes(4 * length))
         weights = sums = tilts = 0.0
-        for piece in reversed(pieces(baseline, rounds, self.blocks, values, drift)):
+        twice_drift = int(2 * drift)  # integers cost a board no memory
+        for piece in reversed(pieces(baseline, rounds, self.blocks, self.drift_db)):
             weight = 1 / piece.variance
-            tilt = weight * piece.tilt
+            tilt, scale = weight * piece.tilt, weight / (2 * CHANGE_ONE)
             for k in range(piece.stop - 1, piece.start - 1, -1):
                 self.variances[k] = piece.variance
                 self._weights[k] = weights = weights + weight
-                self._sums[k] = sums = sums + weight * (values[k] - drift)
+                self._sums[k] = sums = sums + scale * (2 * changes[k] - twice_drift)
                 self._tilts[k] = tilts = tilts + tilt
         self._memory = [1.0] * _PARTS  # what the variance of a long mean exceeds that of white noise by
         self._ripples: list[tuple[int, int, float, int]] = []  # start, stop, variance per point, flank
@@ -55,9 +57,8 @@ class Curve:
         if weight < self._weights[start] / 2048:
             # Too little for the difference of two large sums.
             weight = sum([1 / variance for variance in self.variances[start:stop]])
-            value = (
-                sum([self.values[k] / self.variances[k] for k in range(start, stop)]) / weight - self.drift_db
-            )
+            total = sum([self.changes[k] / self.variances[k] for k in range(start, stop)])
+            value = total / weight / CHANGE_ONE - self.drift_db
         else:
             value = (self._sums[start] - self._sums[stop]) / weight
         memory = self._memory[(start + stop) * _PARTS // (2 * self.length)]

@@ -4,7 +4,7 @@ from array import array
 from math import exp
 
 from ..levels import NEPERS_PER_DB, median, to_power
-from . import Baseline, Rounds
+from . import CHANGE_ONE, Baseline, Rounds
 
 SIGMAS = 5.5  # a change must stand out by so many deviations
 _PIECE = 16  # points that share one variance
@@ -28,9 +28,7 @@ class Piece:
         self.rough = self.shape = self.tilt = self.variance = 0.0
 
 
-def pieces(
-    baseline: Baseline, rounds: Rounds, blocks: "array[int]", values: "array[float]", drift_db: float
-) -> "list[Piece]":
+def pieces(baseline: Baseline, rounds: Rounds, blocks: "array[int]", drift_db: float) -> "list[Piece]":
     """With the long-run variance of a point in each."""
     found, start = [], 0
     for k in range(1, len(blocks) + 1):
@@ -40,7 +38,7 @@ def pieces(
                 found.append(Piece(start + (k - start) * i // count, start + (k - start) * (i + 1) // count))
             start = k
     for piece in found:
-        _measure(piece, baseline, rounds, blocks, values)
+        _measure(piece, baseline, rounds, blocks)
     least = min([piece.shape for piece in found])
     floor = _floor_deviation(baseline, rounds, 1 / max([piece.tilt for piece in found]), drift_db)
     for piece in found:
@@ -50,20 +48,18 @@ def pieces(
     return found
 
 
-def _measure(
-    piece: Piece, baseline: Baseline, rounds: Rounds, blocks: "array[int]", values: "array[float]"
-) -> None:
+def _measure(piece: Piece, baseline: Baseline, rounds: Rounds, blocks: "array[int]") -> None:
     before, start, stop = baseline.profile, piece.start, piece.stop
-    count, total = stop - start, 0.0
-    for k in range(start + 1, stop):
-        total += (values[k] - values[k - 1]) ** 2
-    piece.rough = total / max(2 * count - 2, 1) + 1e-7  # at least the rounding
-    seen = to_power(sum(before.levels[blocks[start] : blocks[start] + count]) / count)
+    count, first, squares = stop - start, blocks[start], 0
+    changes = rounds.changes[first : first + count]
+    for k in range(1, count):
+        rise = changes[k] - changes[k - 1]
+        squares += rise * rise
+    piece.rough = squares / (max(2 * count - 2, 1) * CHANGE_ONE**2) + 1e-7  # at least the rounding
+    seen = to_power(sum(before.levels[first : first + count]) / count)
     was = max(seen - before.floor, seen / 64)
-    loss, last = (
-        sum(values[start:stop]) / count,
-        sum(values[stop - (count + 3) // 4 : stop]) / ((count + 3) // 4),
-    )
+    quarter = (count + 3) // 4
+    loss, last = sum(changes) / (count * CHANGE_ONE), sum(changes[count - quarter :]) / (quarter * CHANGE_ONE)
     # A piece with a large loss in it is as noisy as its far end.
     now = was * to_power(-(last if last > loss + 1 else loss))
     if before.photon:

@@ -7,6 +7,7 @@ from ..constants import LEVEL_BITS
 from ..detect.priors import FAR_WIDTHS, FAULT_DB
 from ..engine import LEVEL_ONE, MAX_WEIGHT, Engine
 from ..lasso import AdaptiveFilter, Grid
+from . import CHANGE_ONE
 from .curve import LEAST_POINTS, Curve
 from .noise import SIGMAS
 
@@ -45,8 +46,9 @@ def _sizes(curve: Curve, edges: "list[int]") -> "list[float]":
 
 def _propose(engine: Engine, curve: Curve) -> "list[int]":
     words, unit = array("I", bytes(4 * curve.length)), MAX_WEIGHT * min(curve.variances)
-    for k, value in enumerate(curve.values):
-        words[k] = int((value + _MIDDLE_DB) * LEVEL_ONE) | (int(unit / curve.variances[k]) or 1) << LEVEL_BITS
+    for k in range(curve.length):
+        level = curve.changes[k] * (LEVEL_ONE // CHANGE_ONE) + _MIDDLE_DB * LEVEL_ONE
+        words[k] = level | (int(unit / curve.variances[k]) or 1) << LEVEL_BITS
     engine.load_words(bytes(words))
     stages = AdaptiveFilter(engine, 0, curve.length, curve.length)
     return [position for position, _ in stages.adaptive(stages.lasso(_PATH), _PATH, (1.0,))]

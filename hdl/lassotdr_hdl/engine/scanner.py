@@ -9,7 +9,6 @@ from lassotdr_model.formats import (
     FIT_SHIFT,
     LAG_BITS,
     LEVEL,
-    RESIDUAL,
     SLOPE,
     SLOPE_SHIFT,
     TREND,
