@@ -52,7 +52,14 @@ class SpiEngine(wiring.Component):
         m.submodules.slave = slave = SpiSlave()
         m.submodules.frames = frames = FrameDecoder()
         m.submodules.bridge = bridge = Bridge(self._constants)
-        m.submodules.engine = ResetInserter(bridge.reset_engine)(self.engine)
+        engine = ResetInserter(bridge.reset_engine)(self.engine)
+        if hasattr(platform, "let_sleep"):  # a simulator's
+            ports = bridge.engine
+            working = bridge.reset_engine | ports.command.valid | ports.busy
+            engine = platform.let_sleep(
+                m, engine, working, ports.access.valid | ~ports.access.ready | ports.clear
+            )
+        m.submodules.engine = engine
         wiring.connect(m, slave.words, frames.words)
         wiring.connect(m, frames.requests, bridge.requests)
         wiring.connect(m, bridge.engine, self.engine)

@@ -124,7 +124,11 @@ class ActiveSetSolver(ABC):
         knots, levels = np.array(self.knots), np.array(self.levels)
         left, counts = knots[:-1], differences(knots)
         anchors = np.array(self.signs[:-1]) * self.targets[left] + sums[left] - levels * self.sum_w[left]
-        return anchors.repeat(counts) - sums[:-1] + levels.repeat(counts) * self.sum_w[:-1]
+        gradients = levels.repeat(counts)
+        gradients *= self.sum_w[:-1]
+        gradients -= sums[:-1]
+        gradients += anchors.repeat(counts)
+        return gradients
 
     def sweep(self) -> bool:
         """Update the worst coordinate of each segment until none is over its threshold.
@@ -132,7 +136,8 @@ class ActiveSetSolver(ABC):
         Returns False if the table has no room for one.
         """
         sums = self.detrended_sums()
-        excess = np.abs(self.gradients(sums)) - self.thresholds[:-1]
+        excess = np.abs(self.gradients(sums))
+        excess -= self.thresholds[:-1]
         left = self.knots[:-1]
         excess[left] = 0
         margins = self.rounding_margin(differences(self.sum_w[self.knots]))
@@ -158,8 +163,11 @@ class ActiveSetSolver(ABC):
         anchor = (
             self.signs[segment] * self.targets.item(left) + sums.item(left) - level * self.sum_w.item(left)
         )
-        gradients = anchor - sums[inside] + level * self.sum_w[inside]
-        excess = np.abs(gradients) - self.thresholds[inside]
+        gradients = level * self.sum_w[inside]
+        gradients -= sums[inside]
+        gradients += anchor
+        excess = np.abs(gradients)
+        excess -= self.thresholds[inside]
         worst = int(excess.argmax())
         if excess.item(worst) <= self.rounding_margin(self.sum_w.item(right) - self.sum_w.item(left)):
             return None

@@ -99,10 +99,11 @@ class ArrayEngine(Engine, ABC):
             return []
         stretch = self._stretch
         if not (stretch and stretch.lag == lag and stretch.start <= start and stop <= stretch.stop):
-            # The next surveys are likely to follow on. Those at lag 1 come alone.
-            ahead = min(start + DEFAULT_CAPACITY * (lag > 1), self.length)
+            # The next surveys are likely to lie nearby. Those at lag 1 come alone.
+            around = DEFAULT_CAPACITY * (lag > 1)
+            first, last = max(start - around, 0), max(min(start + around, self.length), stop)
             self._stretch = None  # frees its memory first
-            self._stretch = stretch = Stretch(self._y, self._w, start, max(stop, ahead), lag)
+            self._stretch = stretch = Stretch(self._y, self._w, first, last, lag)
         return stretch.blocks(start, stop, min(block, stop - start), self.divide)
 
     def probe(self, start: int, stop: int, level: int, slope: int) -> Probe:

@@ -10,6 +10,7 @@ from .active_set import ActiveSetSolver, Array, differences, prefix
 from .array_engine import ArrayEngine
 from .formats import (
     CENTRE_FRACTION,
+    DEFAULT_CAPACITY,
     FIT,
     FIT_SHIFT,
     LAMBDA,
@@ -35,7 +36,9 @@ def dot(left: Array, right: Array) -> int:
 
 def single(value: int) -> float:
     """Rounded towards zero to the digits of an IEEE 754 single."""
-    spare = max(value.bit_length() - SINGLE_DIGITS, 0)
+    spare = value.bit_length() - SINGLE_DIGITS
+    if spare <= 0:
+        return float(value)
     return float(value >> spare << spare if value >= 0 else -(-value >> spare << spare))
 
 
@@ -58,6 +61,8 @@ class BitTrueSolver(ActiveSetSolver):
         self._penalties = [PENALTY.one, *penalties, PENALTY.one]
         self._pull_limit = pull_limit
         self._slope_format = slope_format(stop)
+        used = self.w > 0
+        self._used_k, self._used_w = self.k[used], self.w[used]
         wk = self.w * self.k
         self._kk, self._ky = dot(wk, self.k), dot(wk, self.y)
         self._yy = dot(self.w * self.y, self.y)
@@ -72,9 +77,12 @@ class BitTrueSolver(ActiveSetSolver):
 
     def set_lambda(self, lam: int) -> None:
         pulls = [min(max(int(lam) * p >> PENALTY.fraction, 1), self._pull_limit) for p in self._penalties]
-        self.pulls = np.array(pulls) if self._listed else np.full(len(self.positions), pulls[0])
-        self.targets = self.pulls << FIT_SHIFT
-        self.thresholds = self.targets + (self.targets >> MARGIN_SHIFT)
+        own = np.array(pulls if self._listed else pulls[0])
+        targets = own << FIT_SHIFT
+        self.pulls, self.targets, self.thresholds = (
+            np.broadcast_to(row, len(self.positions))
+            for row in (own, targets, targets + (targets >> MARGIN_SHIFT))
+        )
 
     def _segments(self) -> list[list[int]]:
         """Σ w, Σ wk and Σ wy of each segment."""
@@ -106,7 +114,10 @@ class BitTrueSolver(ActiveSetSolver):
         if self._listed:
             trends = [self.slope * k >> SLOPE_SHIFT for k in self.sum_k.tolist()]
             return self._fine_sum_y - np.array(trends)
-        return self._fine_sum_y - prefix(self.w * (self.slope * self.k >> SLOPE_SHIFT))[self.offsets]
+        terms = self._used_k * self.slope
+        terms >>= SLOPE_SHIFT
+        terms *= self._used_w
+        return self._fine_sum_y - prefix(terms)
 
     def rounding_margin(self, weight: Any) -> Any:
         return 2 * weight  # one unit of FIT per sample from the level, and one from the trend
@@ -156,17 +167,19 @@ class BitTrueEngine(ArrayEngine):
         if self._running is None:
             k, y, w = np.arange(self.length), self._y, self._w
             wk, wy = w * k, w * y
-            terms = [w > 0, w, wk, wy]
-            for product in (wk * k, wk * y, wy * y):  # in halves, since their sums can pass 64 bits
-                terms += [product >> 32, product & 0xFFFFFFFF]
+            terms = [w > 0, w, wk, wy, wk * k, wk * y, wy * y]
+            if self.length > DEFAULT_CAPACITY:  # the last three sums can pass 64 bits, so they go in halves
+                terms[4:] = [*(term & 0xFFFFFFFF for term in terms[4:]), *(term >> 32 for term in terms[4:])]
             self._running = np.zeros((len(terms), self.length + 1), np.int64)
             for row, term in zip(self._running, terms, strict=True):
                 np.cumsum(term, out=row[1:])
-        sums = ((self._running[:, stop] - self._running[:, start]).tolist() for start, stop in ranges)
-        return [
-            Moments(s[0], s[1], s[2], s[3], (s[4] << 32) + s[5], (s[6] << 32) + s[7], (s[8] << 32) + s[9])
-            for s in sums
-        ]
+        found = []
+        for start, stop in ranges:
+            sums = (self._running[:, stop] - self._running[:, start]).tolist()
+            for index, upper in enumerate(sums[7:], 4):
+                sums[index] += upper << 32
+            found.append(Moments._make(sums[:7]))
+        return found
 
     def line_sums(self, ranges: list[tuple[int, int]]) -> list[tuple[Any, ...]]:
         return [

@@ -159,6 +159,7 @@ def _load(design: Design, ports: list[str], extension: str) -> ctypes.CDLL:
     recipe = Recipe(
         kind="harness",
         driver="\n".join(driver),
+        lets_sleep=True,
         verilator_flags=("-O3", "--x-assign", "fast", "--x-initial", "fast"),
         compiler_flags=("-fno-semantic-interposition",),
         linker_flags=("-shared",),

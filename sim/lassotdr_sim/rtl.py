@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lassotdr_fw.engine import EngineError
-from lassotdr_hdl.clocks import ENGINE_CLOCK_HZ
+from lassotdr_hdl.clocks import ENGINE_CLOCK_HZ, FAST_LANES
 from lassotdr_sim.errors import SimulatorError, require_sim_extra
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def analyze(words: bytes, setup: "Setup", method: str = "full") -> "Result":
     from lassotdr_sim.bridge import SCRIPTS, Firmware
     from lassotdr_sim.harness import Harness
 
-    harness = Harness(SpiEngine())
+    harness = Harness(SpiEngine(lanes=FAST_LANES))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "samples.bin").write_bytes(words)

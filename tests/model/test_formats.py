@@ -110,6 +110,9 @@ class TestIntervals:
             "level's dividend": (total << formats.TREND_SHIFT) + trend * w,
             "level's divisor": w * level << formats.SLOPE_SHIFT,
             "λ·penalty": LAMBDA.highest * PENALTY.highest,
+            "a candidate's room": (pull * PENALTY.highest << formats.TREND_SHIFT - PENALTY.fraction)
+            + (1 << widths.gradient + formats.SLOPE_SHIFT),
+            "a line's moments": w * w * y * y // 4,
             "λ_max's divisor": PENALTY.highest << LAMBDA.width,
             "lever": lever,
             "slope·lever, low half": -slope_format(2).lowest << 2 * (formats.TREND_SHIFT - extra),

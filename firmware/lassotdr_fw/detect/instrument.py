@@ -75,7 +75,9 @@ class Instrument:
         Such weights make the filter's gradient equally noisy everywhere, so one λ suits the whole trace.
         """
         engine = self.engine
-        engine.weigh([(0, engine.length, 0)] + [(start, stop, 1) for start, stop in ranges])
+        # Any weight will do for the ranges, so only what lies between them is written.
+        gaps = zip([0] + [stop for _, stop in ranges], [start for start, _ in ranges] + [engine.length])
+        engine.weigh([(start, stop, 0) for start, stop in gaps if start < stop])
         self.noise = noise = Noise(engine, ranges, self.width, self.per_sample(SINGLE_MODE_DB_PER_KM))
         least = WANDER_DB / 2 * sqrt(self.width)
         deviations = [max(noise.long_run(i, level), least) for i, level in enumerate(noise.levels)]

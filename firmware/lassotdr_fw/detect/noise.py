@@ -146,7 +146,7 @@ class Noise:
 
 
 class _Edges:
-    """The largest rise and fall of each block, and its roughness, at one lag. Integers cost no memory to read."""
+    """The largest rise and fall of each block, and its roughness, at one lag. Integers are cheap to read."""
 
     def __init__(self) -> None:
         self.rises, self.falls, self.roughness = array("i"), array("i"), array("i")

@@ -11,7 +11,7 @@ from .taps import NOWHERE, delayed, position_shape, tap_layout, track_extreme
 
 
 class Extremes(wiring.Component):
-    """The fields of the firmware's `Probe`. Takes a group of samples per clock, for `latency` clocks later."""
+    """The fields of the firmware's `Probe`. Takes a group of samples per clock, in `latency` clocks."""
 
     def __init__(self, widths: Widths, lanes: int = 1) -> None:
         self.latency = 2 + depth(lanes)

@@ -1,4 +1,4 @@
-"""Pipelined trees that combine the lanes. Each takes `depth(lanes)` clocks, and a new group on every clock."""
+"""Pipelined trees that combine the lanes. Each takes a group per clock, and `depth(lanes)` clocks for it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from amaranth.hdl import Module, Mux, Value
 
 from .taps import delayed
 
-LANE_COUNTS = (1, 2, 4, 8, 16)
+LANE_COUNTS = (1, 2, 4, 8)
 
 
 class Entry(NamedTuple):

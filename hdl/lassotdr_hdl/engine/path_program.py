@@ -81,6 +81,9 @@ class PathProgram(SweepProgram):
             for register, value in ((self.tail, row), (start, end), (item, item + 2), (left, left - 1)):
                 p.assign(register, value)
         self.store(HEAD, Field.NEXT, self.tail)
+        # An empty segment behind the end saves the block step a test.
+        for field, value in ((Field.NEXT, self.tail), (Field.OWN_W, 1), (Field.OWN_K, 0), (Field.OWN_Y, 0)):
+            self.store(self.tail, field, value)
         p.assign(self.fresh_row, self.tail + ROW)
         p.assign(self.covariance, self.ky << CENTRE_FRACTION)
         p.assign(self.variance, self.kk << CENTRE_FRACTION)
@@ -114,7 +117,7 @@ class PathProgram(SweepProgram):
         p.assign(self.table_full, 0)
         p.assign(self.drop_limit, p.max_active)
         p.call(self.block_step)
-        self.distrust_leeways()
+        self.begin_sweeps()
         with p.loop(rounds < limit):
             p.assign(size, self.size)
             p.call(self.sweep)

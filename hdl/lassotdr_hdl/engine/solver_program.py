@@ -12,7 +12,7 @@ NO_LEEWAY = -1
 
 
 class SolverProgram:
-    """The slope is `covariance` / `variance`. Each segment has a share in both, which comes and goes with it."""
+    """The slope is `covariance` / `variance`. Each segment's share in both comes and goes with it."""
 
     def __init__(self, program: Program) -> None:
         self.p = p = program
@@ -108,9 +108,7 @@ class SolverProgram:
         quotient = divide()
         with p.repeat(until=row == self.tail):
             p.assign(right, after)
-            # After the last segment the same division comes again, and nothing waits for it.
-            with p.when(right != self.tail):
-                prepare(right)
+            prepare(right)
             pull, level = p.let(cell(row, Field.PULL)), p.let(quotient)
             divide()
             self.store(row, Field.LEVEL, level)

@@ -4,7 +4,7 @@ At one λ, a block step changes an untouched segment's gradients only through th
 that the margin covers. So a visit notes how far the slope may move before the next visit is needed.
 """
 
-from lassotdr_model.formats import FIT_SHIFT, MARGIN_SHIFT, PENALTY, SLOPE_SHIFT
+from lassotdr_model.formats import FIT_SHIFT, MARGIN_SHIFT, PENALTY, SLOPE_SHIFT, TREND_SHIFT
 
 from .assembler import Label, Operand, Operation, Register, Value
 from .commands import Flag
@@ -14,6 +14,7 @@ from .solver_program import FIT_BITS, NO_LEEWAY, SolverProgram
 from .table import HEAD, ROW, Field, cell
 
 _ANY_DRIFT = 1000  # bits: more than any leeway
+_ROUNDING = 2 << TREND_SHIFT  # more than rounding takes off a pull and adds to a gradient
 _SUMS = {Field.W: Reading.W, Field.K: Reading.K, Field.Y: Reading.Y}
 
 
@@ -21,16 +22,21 @@ class SweepProgram(SolverProgram):
     def __init__(self, program: Program) -> None:
         super().__init__(program)
         p = program
-        self.lam = p.persistent()
+        self.lam, self._fine_lambda = p.persistent(), p.persistent()
         self.pull = p.persistent()  # of every coordinate on a Type 1 path
         self.table_full = p.persistent()
         self._swept_slope = p.persistent()
         self._drift, self._drift_bits = p.persistent(), p.persistent()  # of the slope, summed at this λ
 
-    def distrust_leeways(self) -> None:
+    def begin_sweeps(self) -> None:
         """Call after the first block step at a new λ."""
-        self.p.assign(self._drift, 0)
-        self.p.assign(self._drift_bits, _ANY_DRIFT)
+        p = self.p
+        p.assign(self._drift, 0)
+        p.assign(self._drift_bits, _ANY_DRIFT)
+        # Too small a λ only sends more candidates to the exact test, and its products then fit a word.
+        p.assign(self._fine_lambda, self.lam)
+        p.at_most(self._fine_lambda, p.let(p.widths.pull_limit))
+        p.assign(self._fine_lambda, self._fine_lambda << TREND_SHIFT - PENALTY.fraction)
 
     def measure_drift(self) -> None:
         """Call after every later one."""
@@ -182,35 +188,47 @@ class SweepProgram(SolverProgram):
             candidate = p.let(row + ROW)
             p.jump(empty, candidate == right)
             p.assign(node, HEAD)
+            # The loop saves shifts by working in units of weight × SLOPE, and with λ·penalty unrounded.
             level = p.let(cell(row, Field.LEVEL))
             anchor = self.residual_sum(row, level)
-            p.assign(anchor, anchor + (cell(row, Field.PULL) << FIT_SHIFT))
+            p.assign(anchor, anchor + (cell(row, Field.PULL) << FIT_SHIFT) << SLOPE_SHIFT)
+            p.assign(level, level << SLOPE_SHIFT)
             worst = p.let(cell(row, Field.OWN_W) << 1)
-            # Rounding takes up to a unit off a pull, and `room` counts that in until the end.
-            unit = 1 << FIT_SHIFT
-            p.assign(room, p.widths.pull_limit << FIT_SHIFT - 1)
+            p.assign(room, p.widths.pull_limit << TREND_SHIFT - 1)
             with p.repeat(until=candidate == right):
-                own = self.residual_sum(candidate, level)
-                product = p.start(self.lam * cell(candidate, Field.PENALTY))
-                p.assign(own, anchor - own)
-                magnitude = p.let(own)
-                p.make_positive(magnitude)
-                own_pull = p.let(product)
-                under = p.let(own_pull >> PENALTY.fraction - FIT_SHIFT)
-                p.assign(under, under - magnitude)
+                product = p.start(self.slope * cell(candidate, Field.K))
+                w, own = p.let(cell(candidate, Field.W)), p.let(cell(candidate, Field.Y) << TREND_SHIFT)
+                under = p.let(product)
+                product = p.start(level * w)
+                penalty = p.let(cell(candidate, Field.PENALTY))
+                p.assign(own, anchor - own + under)
+                p.assign(under, product)
+                product = p.start(self._fine_lambda * penalty)
+                p.assign(own, own + under)
+                negative, measured = Label(), Label()
+                p.jump(negative, own < 0)
+                p.assign(under, product - own)
+                p.jump(measured)
+                p.here(negative)
+                p.assign(under, product + own)
+                p.here(measured)
                 with p.when(under < room, rarely=True):
                     p.assign(room, under)
-                    with p.when(room < unit, rarely=True):
-                        p.assign(room, unit)
-                        p.assign(own_pull, own_pull >> PENALTY.fraction)
+                    with p.when(room < _ROUNDING, rarely=True):
+                        p.assign(room, _ROUNDING)
+                        p.assign(own, own >> SLOPE_SHIFT)
+                        own_pull, excess = w, under  # registers are scarce here
+                        p.assign(own_pull, self.lam * penalty >> PENALTY.fraction)
+                        p.assign(excess, own)
                         self.bound_pull(own_pull)
-                        p.assign(magnitude, magnitude - self._threshold(own_pull))
-                        with p.when(magnitude > worst):
-                            found = ((worst, magnitude), (node, candidate), (gradient, own), (pull, own_pull))
+                        p.make_positive(excess)
+                        p.assign(excess, excess - self._threshold(own_pull))
+                        with p.when(excess > worst):
+                            found = ((worst, excess), (node, candidate), (gradient, own), (pull, own_pull))
                             for register, value in found:
                                 p.assign(register, value)
                 p.assign(candidate, candidate + ROW)
-            p.assign(room, room - unit)
+            p.assign(room, room - _ROUNDING >> SLOPE_SHIFT)
 
     def _soft_threshold(
         self, row: Register, node: Register, right: Register, gradient: Register, pull: Register
@@ -226,8 +244,11 @@ class SweepProgram(SolverProgram):
             self.add_segment(first)
         p.set(Setting.PRECISION, FIT_BITS)
         excess, level = p.let(gradient - (pull << FIT_SHIFT)), p.let(cell(row, Field.LEVEL))
-        for half, change in ((row, -excess), (node, excess)):
-            with p.scope():
-                w = p.let(cell(half, Field.OWN_W))
-                self.store(half, Field.LEVEL, fraction(level * w + change, w << FIT_BITS))
+        w = p.let(cell(row, Field.OWN_W))
+        quotient = p.start(fraction(level * w - excess, w << FIT_BITS))
+        p.assign(w, cell(node, Field.OWN_W))
+        p.assign(level, level * w + excess)
+        p.assign(w, w << FIT_BITS)
+        self.store(row, Field.LEVEL, quotient)
+        self.store(node, Field.LEVEL, fraction(level, w))
         p.assign(self.size, self.size + 1)

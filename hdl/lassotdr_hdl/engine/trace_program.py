@@ -13,7 +13,7 @@ from lassotdr_model.formats import (
     WEIGHT,
 )
 
-from .assembler import Register
+from .assembler import Register, Value
 from .commands import Refusal
 from .instructions import Reading, Scan, Setting
 from .program_base import Program, argument, bit_length, fraction, read
@@ -59,9 +59,9 @@ class TraceProgram:
             start, stop = p.range_argument(1, item)
             weight = p.let(argument(3, item))
             p.require(weight <= WEIGHT.highest, Refusal.ARGUMENT_OUT_OF_RANGE)
+            p.await_scan()
             p.set(Setting.WEIGHT, weight)
             p.scan(start, stop, Scan.WEIGH)
-            p.await_scan()
             p.assign(item, item + 3)
 
     def moments(self) -> None:
@@ -88,30 +88,49 @@ class TraceProgram:
         scan_next()
         with p.loop(left > 0):
             p.assign(left, left - 1)
-            out = p.start(left * _LINE_WORDS)
+            out = p.let(left * _LINE_WORDS)
             sums = [p.let(read(reading)) for reading in _MOMENT_WORDS]
             scan_next()
-            self._write_line(p.let(out), *sums)
+            self._write_line(out, *sums)
 
     def _write_line(self, out: Register, *sums: Register) -> None:
+        """The order fills the waits for the multiplier and the divider."""
         p, (count, w, k, y, kk, ky, yy) = self.p, sums
+
+        def start_mean(total: Register, whole_bits: int, fraction_bits: int) -> Value:
+            p.set(Setting.PRECISION, whole_bits + fraction_bits)
+            return p.start(fraction(total, w << whole_bits))
+
+        product = p.start(kk * w)
         p.result(1, count, base=out)
         p.result(2, w, base=out)
         p.at_least(w, 1)
-        means = ((k, p.widths.index + 1 & ~1, MEAN_POSITION_FRACTION), (y, LEVEL.width, FIT_SHIFT))
-        for offset, (total, whole_bits, fraction_bits) in enumerate(means, 3):
-            p.set(Setting.PRECISION, whole_bits + fraction_bits)
-            mean = p.start(fraction(total, w << whole_bits))
-            for square, first, second in ((kk, k, k), (ky, y, k)) if total is k else ((yy, y, y),):
-                p.assign(square, square * w - first * second)
-            p.result(offset, mean, base=out)
-        sign = p.let(0)
+        p.assign(kk, product)
+        product = p.start(k * k)
+        mean = start_mean(k, p.widths.index + 1 & ~1, MEAN_POSITION_FRACTION)
+        p.assign(kk, kk - product)
+
+        product = p.start(ky * w)
+        self._make_single(kk)
+        p.assign(ky, product)
+        product = p.start(y * k)
+        p.result(5, kk, base=out)
+        p.result(3, mean, base=out)
+        mean = start_mean(y, LEVEL.width, FIT_SHIFT)
+        p.assign(ky, ky - product)
+
+        product, sign = p.start(yy * w), p.let(0)
         with p.when(ky < 0):
             p.assign(ky, -ky)
             p.assign(sign, _SINGLE_SIGN)
-        for offset, value in enumerate((kk, ky, yy), 5):
-            self._make_single(value)
-            p.result(offset, value + sign if value is ky else value, base=out)
+        p.assign(yy, product)
+        product = p.start(y * y)
+        self._make_single(ky)
+        p.result(6, ky + sign, base=out)
+        p.result(4, mean, base=out)
+        p.assign(yy, yy - product)
+        self._make_single(yy)
+        p.result(7, yy, base=out)
 
     def _make_single(self, value: Register) -> None:
         """The bits of an IEEE 754 single. Its leading one adds itself to the exponent."""
@@ -132,37 +151,42 @@ class TraceProgram:
         p.set(Setting.LINE, 0)
         p.set(Setting.SLOPE, 0)
         p.set(Setting.PRECISION, _SURVEY_BITS)
-        end, lag_divisor = p.let(), p.let(lag << _SURVEY_BITS)
+        end, lead_in, lead_out, lag_divisor = p.let(), p.let(), p.let(), p.let(lag << _SURVEY_BITS)
+
+        def plan_next() -> None:
+            p.assign(end, start + block)
+            p.at_most(end, stop)
+            p.assign(lead_in, start - lag - lag)
+            p.assign(lead_out, end + lag - 1)
+            p.at_least(lead_in, 0)
+            p.at_most(lead_out, p.length)
 
         def scan_next() -> None:
             with p.when(start < stop):
-                p.assign(end, start + block)
-                p.at_most(end, stop)
-                lead_in, lead_out = p.let(start - lag - lag), p.let(end + lag - 1)
-                p.at_least(lead_in, 0)
-                p.at_most(lead_out, p.length)
                 p.set(Setting.LEAD_IN, lead_in)
                 p.set(Setting.LEAD_OUT, lead_out)
                 p.scan(start, end, Scan.SURVEY)
 
+        plan_next()
         scan_next()
         with p.loop(start < stop):
             p.require(out < p.mailbox_words - _BLOCK_WORDS, Refusal.TOO_MANY_ITEMS)
             p.assign(start, end)
+            plan_next()
             rise = p.start(fraction(read(Reading.RISE), lag_divisor))
             for offset, reading in _BLOCK_READINGS.items():
                 p.result(offset, read(reading), base=out)
             count, plain_y, fall, bends, bend_sum = (p.let(read(reading)) for reading in _BLOCK_SUMS)
+            scan_next()
             p.result(5, rise, base=out)
             quotient = p.start(fraction(fall, lag_divisor))
-            scan_next()
             p.result(1, count, base=out)
             p.at_least(count, 1)
             p.assign(count, count << _SURVEY_BITS)
+            p.assign(bend_sum, bend_sum * ROUGHNESS_GAIN)
             p.result(7, quotient, base=out)
             quotient = p.start(fraction(plain_y, count))
             p.assign(bends, lag_divisor * bends)
-            p.assign(bend_sum, bend_sum * ROUGHNESS_GAIN)
             p.result(2, quotient, base=out)
             roughness = p.let(-1)
             with p.when(bends > 0):

@@ -112,6 +112,7 @@ async def commands_that_no_driver_sends_are_refused(dut: Any) -> None:
         (constants.SET_LENGTH, (engine.capacity + 1,), Refusal.TOO_MANY_ITEMS),
         (constants.WEIGH, (words // 3 + 1,), Refusal.TOO_MANY_ITEMS),
         (constants.MOMENTS, (words // 13 + 1,), Refusal.TOO_MANY_ITEMS),
+        (constants.LINE_SUMS, (words // 7 + 1,), Refusal.TOO_MANY_ITEMS),
         (constants.SURVEY, (0, 300, 1, 1), Refusal.TOO_MANY_ITEMS),
         (constants.BEGIN, (0, 300, 2, engine.max_active + 1), Refusal.TOO_MANY_ITEMS),
         (constants.BEGIN, (0, 300, 3, 0), Refusal.ARGUMENT_OUT_OF_RANGE),
@@ -127,7 +128,7 @@ async def commands_that_no_driver_sends_are_refused(dut: Any) -> None:
 
 
 @engine_test
-async def a_sweep_takes_one_clock_per_coordinate(dut: Any) -> None:
+async def a_sweep_takes_one_coordinate_per_lane_and_clock(dut: Any) -> None:
     _, engine = await connect(dut)
     await bridge(engine.load)(pack_samples([500] * 1100, [1] * 1100))
 
@@ -137,4 +138,7 @@ async def a_sweep_takes_one_clock_per_coordinate(dut: Any) -> None:
         engine.solve(100)
         return engine.cycles() - before
 
-    assert await bridge(cycles_to_certify)(1100) - await bridge(cycles_to_certify)(1030) == 70
+    assert (
+        await bridge(cycles_to_certify)(1096) - await bridge(cycles_to_certify)(1032)
+        == 64 // parameters()["lanes"]
+    )

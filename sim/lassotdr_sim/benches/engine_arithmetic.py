@@ -4,7 +4,7 @@ import random
 from typing import Any
 
 import cocotb
-from cocotb.triggers import FallingEdge
+from cocotb.triggers import FallingEdge, Timer
 
 from lassotdr_hdl.engine.multiplier import LIMB
 
@@ -19,7 +19,8 @@ async def clocks_until_done(dut: Any, **inputs: int) -> int:
     for clocks in range(1, 100):
         await FallingEdge(dut.clk)
         dut.start.value = 0
-        if dut.done.value:
+        await Timer(1, "ps")
+        if not dut.busy.value:
             return clocks
     raise AssertionError("never done")
 
@@ -52,3 +53,12 @@ async def divider(dut: Any) -> None:
             exact = (a << precision) // b
             held = min(max(exact, -1 << precision), (1 << precision) - 1)
             assert (dut.quotient.value.to_signed(), dut.overflow.value) == (held, int(held != exact)), (a, b)
+
+    for clocks in range(1, 12):  # a division that would overflow is abandoned
+        await FallingEdge(dut.clk)
+        dut.a.value, dut.b.value, dut.precision.value, dut.start.value = 9, 2, 24, 1
+        for _ in range(clocks - 1):
+            await FallingEdge(dut.clk)
+            dut.start.value = 0
+        assert await clocks_until_done(dut, a=-5, b=7, precision=10) == 7
+        assert (dut.quotient.value.to_signed(), dut.overflow.value) == (-5 * 1024 // 7, 0)
