@@ -10,7 +10,7 @@ from math import sqrt
 
 from .tables import MATCH_PULSES as MATCH_PULSES
 from .tables import MATCH_SCALE as MATCH_SCALE
-from .tables import all_events, describe_change, end_of, reach_m, tolerance_m
+from .tables import all_events, describe_change, end_of, reach_m, section_level, tolerance_m
 from .tables import summary as summary
 
 MIN_CHANGE_DB = 0.05  # smaller changes are drift, however well they are measured
@@ -157,9 +157,7 @@ def _mean_level(result: dict, start_m: float, stop_m: float) -> float:
     for section in result["sections"]:
         first, last = max(start_m, section["start_m"]), min(stop_m, section["end_m"])
         if first < last:
-            share = ((first + last) / 2 - section["start_m"]) / (section["end_m"] - section["start_m"])
-            level = section["start_level_db"] + share * (section["end_level_db"] - section["start_level_db"])
-            total += level * (last - first)
+            total += section_level(section, (first + last) / 2) * (last - first)
             length += last - first
     return total / length if length else 0.0
 

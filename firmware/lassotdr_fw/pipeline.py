@@ -35,9 +35,14 @@ def analyze(engine: Engine, setup: "Setup", method: str = "full") -> "Result":
 
         result = paper.analyze(engine, setup)
     flags = engine.flags()
-    for flag, warning in FLAG_WARNINGS:
-        if flags & flag:
-            result["warnings"].append(warning)
-            result["doubts"].append({"code": "solver", "message": warning, "position_m": None})
+    note_flags(flags, result["warnings"], result["doubts"])
     result["solver"] = {"cycles": engine.cycles(), "flags": flags}
     return result
+
+
+def note_flags(flags: int, warnings: "list[str]", doubts: list) -> None:
+    """Each flag of the engine is a warning and a doubt."""
+    for flag, warning in FLAG_WARNINGS:
+        if flags & flag:
+            warnings.append(warning)
+            doubts.append({"code": "solver", "message": warning, "position_m": None})

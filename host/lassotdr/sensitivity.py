@@ -16,6 +16,7 @@ from lassotdr.result import Result, Section
 from lassotdr.trace import Trace
 from lassotdr_fw.detect import priors
 from lassotdr_fw.detect.cost import Junction, slope_cost, step_price
+from lassotdr_fw.detect.instrument import wandering
 from lassotdr_fw.detect.lines import Line
 from lassotdr_fw.detect.link import Link
 from lassotdr_fw.detect.noise import FADING_COLOUR, LAGS_PER_FIBRE
@@ -155,12 +156,11 @@ class Sensitivity:
         centre = float(weights @ bins) / total
         weight = total * total / length
         spread = weight * float(weights @ (bins - centre) ** 2) / total
-        wander = priors.WANDER_DB**2 * (1 + priors.NEAR_WIDTHS / 2 * self._width / length)
-        weight, spread = 1 / (1 / weight + wander), 1 / (1 / spread + 4 * wander / length**2)
         slope = self._link.slope
-        return Line(
+        line = Line(
             int(bins[0]), int(bins[-1]) + 1, weight, centre, offset_db + slope * centre, spread, slope
         )
+        return wandering(line, self._width)
 
     def _stretch(self, section: Section) -> _Stretch:
         dead_m = self._width * self._trace.spacing_m

@@ -2,6 +2,10 @@
 
 from collections import namedtuple
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 BIN_NS = 10
 LIGHT_M_PER_NS = 0.299792458
 LEAST_PERIOD = 16  # clocks; the histogram is sure to keep up with no less
@@ -45,6 +49,17 @@ def recovery_of(settings: dict) -> int:
     return whole_clocks(
         settings["dead_time_ns"] + (DECAYS * settings["afterpulse_ns"] if settings["afterpulse"] else 0)
     )
+
+
+def folding_doubts(result: "Any", settings: dict, run: Timing, window: Window) -> list:
+    """The check before counting cannot see a few metres too many, nor run with a laser's own clock."""
+    fills_period = (
+        window.start + (run.bins + 1) * window.bin_width + recovery_of(settings) >= run.laser_period
+    )
+    if not (fills_period and result["sections"]) or "end" in [event["kind"] for event in result["events"]]:
+        return []
+    message = "the fibre goes on to the laser's next pulse: its far part folds into the trace"
+    return [{"code": "folded", "message": message, "position_m": None}]
 
 
 def whole_clocks(ns: float) -> int:

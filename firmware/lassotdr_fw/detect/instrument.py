@@ -130,11 +130,7 @@ class Instrument:
                 line = next(pieces)
                 while line.stop < stop:
                     line.extend(next(pieces))
-                length = max(stop - start, 1)
-                variance = wander(self.width, length)
-                line.weight = 1 / (1 / line.weight + variance)
-                line.spread = 1 / (1 / line.spread + 4 * variance / length / length)
-                yield line
+                yield wandering(line, self.width)
 
     def line(self, start: int, stop: int) -> Line:
         return next(self.lines([(start, stop)]))
@@ -189,3 +185,12 @@ class Instrument:
 def wander(width: float, length: float) -> float:
     """The variance that real fibre adds to the mean level of so many samples, with a pulse of this width."""
     return _WANDER * (1 + _HALF_NEAR * width / length)
+
+
+def wandering(line: Line, width: float) -> Line:
+    """The same line, now no better known than real fibre allows."""
+    length = max(line.stop - line.start, 1)
+    variance = wander(width, length)
+    line.weight = 1 / (1 / line.weight + variance)
+    line.spread = 1 / (1 / line.spread + 4 * variance / length / length)
+    return line

@@ -86,7 +86,7 @@ def _afterpulsing(instrument: Instrument, link: Link) -> "tuple[float, float]":
         i for i in range(len(link.sections)) if link.events[i].is_edge and not link.events[i].is_saturated
     ]
     edges.sort(key=lambda i: (-_source(instrument, link, i, 10.0 * instrument.width), i))
-    sources = []
+    sources, reach = [], 0.0
     for index in edges[:_SOURCES]:
         cells = _cells(instrument, link, index)
         if cells.groups:
@@ -94,6 +94,7 @@ def _afterpulsing(instrument: Instrument, link: Link) -> "tuple[float, float]":
             least = min([cells.cheapest(instrument.samples(m), -1.0, 1e9, True)[0] for m in (15, 50, 150)])
             usual = 3 * cells.count + EVENT_PRICE * len(cells.groups)
             sources.append((index, cells, min(usual / (least + 1), 1) ** 2))
+            reach, cells.groups = max(reach, cells.groups[-1][-1][0]), []  # a board's memory
     if not sources:
         return 0.0, 1.0
 
@@ -109,7 +110,6 @@ def _afterpulsing(instrument: Instrument, link: Link) -> "tuple[float, float]":
         return cost - share * (2 * ez - share * ee), share, decay
 
     plain = sum([trust * cells.cheapest(0.0, 0.0, 0.0, True)[0] for _, cells, trust in sources])
-    reach = max([cells.groups[-1][-1][0] for _, cells, _ in sources])
     # Between two of the decay lengths that are tried first, a tail cannot gain twice as much.
     cost, share, decay = best_decay(trial, instrument.width, reach, plain - EVENT_PRICE / 2)
     return (share, decay) if cost + EVENT_PRICE < plain else (0.0, 1.0)

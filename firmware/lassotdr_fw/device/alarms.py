@@ -1,6 +1,7 @@
 """From the changes of each round to one alarm per fault."""
 
 from ..compare import CHANGE_SIGMAS
+from ..tables import describe_change, reach_m, same_place, tolerance_m
 from . import CONFIRM_ROUNDS as CONFIRM_ROUNDS
 
 CLEAR_ROUNDS = 3
@@ -21,33 +22,35 @@ class Alarms:
         self._fresh: list[dict] = []  # raised by the last round alone
 
     def update(self, result: dict, min_change_db: float, doubtful: bool = False) -> "list[tuple[str, dict]]":
-        """Take in a round's table. Returns what to announce, as `take` does."""
-        from ..tables import reach_m
+        """Take in a round's table. Returns what to announce, as `take` does.
 
+        A doubtful round can raise an alarm, but cannot vouch that a fault is gone.
+        """
         lingering = self._faults(result, min_change_db, CLEAR_STRICTNESS) if self.active else []
-        return self.take(self._faults(result, min_change_db, 1), lingering, reach_m(result), doubtful)
+        faults = self._faults(result, min_change_db, 1)
+        return (
+            self._raise(faults, CONFIRM_ROUNDS) if doubtful else self.take(faults, lingering, reach_m(result))
+        )
 
     def take(
         self,
         faults: "list[dict]",
         lingering: "list[dict]",
         reach_m: float,
-        doubtful: bool,
         confirm_rounds: int = CONFIRM_ROUNDS,
     ) -> "list[tuple[str, dict]]":
         """Take in a round's faults, and those that may still be there.
 
-        Returns what to announce: ("alarm", "revised", "cleared" or "full", the change). A doubtful round can
-        raise an alarm, but cannot vouch that a fault is gone.
+        Returns what to announce: ("alarm", "revised", "cleared" or "full", the change).
         """
-        cleared = [] if doubtful else self._clear(lingering, reach_m)
+        cleared = self._clear(lingering, reach_m)
         for _, alarm in cleared:
             # It still shows in a mean over the last rounds.
-            faults = [fault for fault in faults if not _same_fault(alarm, fault)]
+            faults = [fault for fault in faults if not same_place(alarm, fault)]
         return cleared + self._raise(faults, confirm_rounds)
 
     def knows(self, fault: dict) -> bool:
-        return any(_same_fault(alarm, fault) for alarm in self.active)
+        return any(same_place(alarm, fault) for alarm in self.active)
 
     def has_suspects(self) -> bool:
         return bool(self._suspects)
@@ -62,7 +65,7 @@ class Alarms:
     def _raise(self, faults: "list[dict]", confirm_rounds: int) -> "list[tuple[str, dict]]":
         news, suspects, fresh = [], [], []
         for fault in faults:
-            known = [i for i, alarm in enumerate(self.active) if _same_fault(alarm, fault)]
+            known = [i for i, alarm in enumerate(self.active) if same_place(alarm, fault)]
             alarm = self.active[known[0]] if known else {}
             # The round in which a fault appears measures a blend of before and after.
             is_blend = alarm in self._fresh and fault["change"] != "break"
@@ -74,7 +77,7 @@ class Alarms:
                     self.active[known[0]] = fault
                     news.append(("revised", fault))
                 continue
-            rounds = 1 + max([n for suspect, n in self._suspects if _same_fault(suspect, fault)] + [0])
+            rounds = 1 + max([n for suspect, n in self._suspects if same_place(suspect, fault)] + [0])
             # A laser or a detector that falters for a moment looks like a loss at the launch.
             needed = CONFIRM_ROUNDS if fault["kind"] == "start" else confirm_rounds
             if rounds < needed or (not alarm and len(self.active) >= MAX_ALARMS):
@@ -99,7 +102,7 @@ class Alarms:
         for i in range(len(self.active) - 1, -1, -1):
             alarm = self.active[i]
             hidden = alarm["position_m"] + alarm["tolerance_m"] >= reach
-            if hidden or any(_same_fault(alarm, fault) for fault in faults):
+            if hidden or any(same_place(alarm, fault) for fault in faults):
                 self._absences[i] = 0
                 continue
             self._absences[i] += 1
@@ -107,10 +110,6 @@ class Alarms:
                 self._absences.pop(i)
                 news.append(("cleared", self.active.pop(i)))
         return news
-
-
-def _same_fault(first: dict, second: dict) -> bool:
-    return abs(first["position_m"] - second["position_m"]) <= max(first["tolerance_m"], second["tolerance_m"])
 
 
 def _has_grown(alarm: dict, fault: dict) -> bool:
@@ -135,8 +134,6 @@ def _is_better_known(alarm: dict, fault: dict) -> bool:
 
 def launch_loss(baseline: dict, result: dict, strictness: float) -> "list[dict]":
     """A loss inside the dead zone has no event. With equal settings, it shows as a lower trace."""
-    from ..tables import describe_change, tolerance_m
-
     if not baseline["sections"] or not result["sections"]:
         return []
     before, now = baseline["sections"][0], result["sections"][0]

@@ -2,7 +2,7 @@
 
 from .. import pipeline, registers
 from ..counter import DARK_ONE, LEAD_IN, NO_CORRECTION, Correction, Counter, Timing
-from ..counter.timing import recovery_of
+from ..counter.timing import folding_doubts
 from ..driver import GatewareEngine
 from ..engine import EngineError
 from ..link import Link, LinkError
@@ -213,11 +213,10 @@ class Instrument:
         tidy_heap()
         result: Any = pipeline.analyze(self.engine, known, method)
         result["warnings"] = warnings + result["warnings"]
-        if acquired and self._may_fold(result):
-            message = "the fibre goes on to the laser's next pulse: its far part folds into the trace"
-            result["doubts"] = result.get("doubts", []) + [
-                {"code": "folded", "message": message, "position_m": None}
-            ]
+        if acquired:
+            result["doubts"] += folding_doubts(
+                result, self.counter.settings, self.counter.timing, self.counter.window
+            )
         result["solver"]["clock_hz"] = self.link.clock_hz
         result["spacing_m"] = known["spacing_m"]
         return result
@@ -239,13 +238,6 @@ class Instrument:
             self.counter.guard(QUIET_SECONDS * self._time_scale if guarded else 0)
         except (EngineError, MemoryError):
             pass  # whoever needs the FPGA next reports it
-
-    def _may_fold(self, result: dict) -> bool:
-        """The check before counting cannot see a few metres too many, nor run with a laser's own clock."""
-        counter = self.counter
-        run, (start, width, _) = counter.timing, counter.window
-        fills_period = start + (run.bins + 1) * width + recovery_of(counter.settings) >= run.laser_period
-        return fills_period and bool(result["sections"]) and all(e["kind"] != "end" for e in result["events"])
 
     def _configure(self, settings: dict, seconds: float) -> int:
         self.prepare()

@@ -6,6 +6,7 @@ sheds it to make a table.
 
 from ..difference import Baseline, Profile, Rounds
 from ..overlay import settle
+from ..tables import reach_m
 from .alarms import CLEAR_STRICTNESS, Alarms, launch_loss
 
 TYPE_CHECKING = False
@@ -48,7 +49,6 @@ class Watch:
 
         # isort: split
         from ..difference import evidence, profile
-        from ..tables import reach_m
 
         settle()
         baseline, history, now, alarms = self.baseline, self._history, self._now, self.alarms
@@ -80,7 +80,7 @@ class Watch:
             faults = _with_tables(findings, changes, table, now, least_db, 1)
             if alarms.active:
                 lingering += _with_tables(findings, [], table, now, least_db, CLEAR_STRICTNESS)
-        news = alarms.take(faults, lingering, reach, False, confirm_rounds)
+        news = alarms.take(faults, lingering, reach, confirm_rounds)
         for event, _ in news:
             if event == "cleared":
                 del history[1:]  # these still hold the fault

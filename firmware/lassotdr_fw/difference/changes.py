@@ -4,7 +4,7 @@ from math import sqrt
 
 from ..detect.priors import LEAST_DB, MISFIT_DB
 from ..engine import Engine
-from ..pipeline import FLAG_WARNINGS
+from ..pipeline import note_flags
 from ..tables import describe_change, tolerance_m
 from . import steps
 from .curve import LEAST_POINTS, Curve
@@ -64,8 +64,9 @@ class Findings:
 
     def remarks(self, engine: Engine) -> dict:
         """The warnings and doubts of the engine since it was cleared, and of this difference."""
-        warnings = [text for flag, text in FLAG_WARNINGS if engine.flags() & flag]
-        doubts = [{"code": "solver", "message": text, "position_m": None} for text in warnings]
+        warnings: list[str] = []
+        doubts: list[dict] = []
+        note_flags(engine.flags(), warnings, doubts)
         if self.is_crowded:
             message = "the traces differ by more than %d steps" % steps.MOST_STEPS
             doubts.append({"code": "uneven", "message": message, "position_m": None})

@@ -3,6 +3,7 @@
 from array import array
 
 from ..engine import Engine
+from ..tables import same_place
 from . import MISSING, Baseline, Rounds
 from .changes import Findings
 from .curve import Curve
@@ -61,9 +62,7 @@ def clearest(changes: "list[dict]") -> "list[dict]":
         changes, key=lambda change: change["uncertainty_db"] / (abs(change["change_db"]) + 1e-6)
     ):
         for i, other in enumerate(kept):
-            if abs(other["position_m"] - change["position_m"]) <= max(
-                change["tolerance_m"], other["tolerance_m"]
-            ):
+            if same_place(change, other):
                 if abs(change["change_db"]) - abs(other["change_db"]) > 3 * change["uncertainty_db"]:
                     kept[i] = change  # it has grown since the longer look began
                 break

@@ -4,7 +4,7 @@ from math import ceil
 
 from ..detect.priors import DEEP_DB, FAR_WIDTHS, FAULT_DB, LEAST_DB
 from ..levels import to_level, to_power
-from ..tables import reach_m
+from ..tables import reach_m, section_level
 from . import MISSING, Baseline, Grid, Profile
 from .profile import DARK_BLOCKS, STRETCH
 
@@ -52,7 +52,5 @@ def _excess_db(table: dict, grid: Grid, profile: Profile, block: int) -> float:
     at = grid.metres(block + 0.5)
     for section in table["sections"]:
         if section["start_m"] <= at < section["end_m"]:
-            share = (at - section["start_m"]) / (section["end_m"] - section["start_m"])
-            line = section["start_level_db"] + share * (section["end_level_db"] - section["start_level_db"])
-            return abs(profile.levels[block] - to_level(to_power(line) + profile.floor))
+            return abs(profile.levels[block] - to_level(to_power(section_level(section, at)) + profile.floor))
     return 0.0

@@ -6,7 +6,6 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from lassotdr_hdl.counter.layouts import BIN_BITS, CORRECTION
-from lassotdr_hdl.counter.logarithm import LEVEL_BITS as LEVEL_BITS
 from lassotdr_hdl.counter.logarithm import SIGNAL_BITS, Logarithm
 from lassotdr_hdl.engine.ports import Access
 from lassotdr_model import counts as model

@@ -4,6 +4,8 @@ At one λ, a block step changes an untouched segment's gradients only through th
 that the margin covers. So a visit notes how far the slope may move before the next visit is needed.
 """
 
+from collections.abc import Callable
+
 from lassotdr_model.formats import FIT_SHIFT, MARGIN_SHIFT, PENALTY, SLOPE_SHIFT, TREND_SHIFT
 
 from .assembler import Label, Operand, Operation, Register, Value
@@ -26,6 +28,8 @@ class SweepProgram(SolverProgram):
         self.pull = p.persistent()  # of every coordinate on a Type 1 path
         self.table_full = p.persistent()
         self._swept_slope = p.persistent()
+        # An update hands its segment's rounding on to both halves. This bounds what any has been handed.
+        self._inherited = p.persistent()
         self._drift, self._drift_bits = p.persistent(), p.persistent()  # of the slope, summed at this λ
 
     def begin_sweeps(self) -> None:
@@ -87,62 +91,62 @@ class SweepProgram(SolverProgram):
         """Update the worst coordinate of each segment until none is over its threshold."""
         p = self.p
         p.assign(self._swept_slope, self.slope)
+        p.assign(self._inherited, 0)
+        for path_type, sweep in ((1, self._sweep_samples), (2, self._sweep_candidates)):
+            with p.when(p.path_type == path_type):
+                sweep()
+
+    def _sweep_samples(self) -> None:
+        """While a segment is being scanned, the last one's books are kept."""
+        p = self.p
         p.set(Setting.SLOPE, self.slope)
-        threshold = p.let(self._threshold(self.pull))
-        row, right, node, gradient, pull, room = p.let(HEAD), p.let(), p.let(), p.let(), p.let(), p.let()
-        # An update hands its segment's rounding on to both halves. This bounds what any has been handed.
-        inherited = p.let(0)
-        # Each type has a loop of its own, which saves a branch per segment.
-        streamed, listed, violated, end = Label(), Label(), Label(), Label()
-        p.jump(listed, p.path_type == 2)
-        for top in (streamed, listed):
-            clean, onward = Label(), Label()
-            p.here(top)
+        threshold, row, right = p.let(self._threshold(self.pull)), p.let(HEAD), p.let()
+        clean, room = p.let(self.tail), p.let(0)  # the last segment scanned, whose leeway is yet to be noted
+        scanning, onward = Label(), Label()
+        with p.repeat(until=row == self.tail):
             p.assign(right, cell(row, Field.NEXT))
             p.jump(onward, cell(row, Field.LEEWAY) >= self._drift_bits)
-            if top is streamed:
-                self._worst_sample(row, right, threshold, room, clean)
+            self.scan_segment(row, right)
+            self._note_leeway(clean, room)
+            p.here(scanning)
+            margin = p.let(cell(row, Field.OWN_W) << 1)
+            p.assign(clean, row)
+            p.assign(room, threshold - read(Reading.PEAK))
+            with p.when(room + margin < 0, rarely=True):
+                node, gradient, pull = p.let(), p.let(), p.let(self.pull)
                 self._new_row_at_peak(row, node, gradient)
-                p.assign(pull, self.pull)
-            else:
-                self._worst_candidate(row, right, node, gradient, pull, room, onward)
-                p.jump(clean, node == HEAD, likely=True)
-            p.jump(violated)
+                self._soft_threshold(row, node, right, gradient, pull, lambda: self.scan_segment(row, node))
+                p.assign(right, node)
+                p.jump(scanning)
+            p.here(onward)
+            p.assign(row, right)
+        self._note_leeway(clean, room)
 
-            p.here(clean)
-            p.assign(room, room - inherited)
-            p.at_least(room, 0)
+    def _sweep_candidates(self) -> None:
+        p = self.p
+        row, right, node, gradient, pull, room = p.let(HEAD), p.let(), p.let(), p.let(), p.let(), p.let()
+        again, onward = Label(), Label()
+        with p.repeat(until=row == self.tail):
+            p.here(again)
+            p.assign(right, cell(row, Field.NEXT))
+            p.jump(onward, cell(row, Field.LEEWAY) >= self._drift_bits)
+            self._worst_candidate(row, right, node, gradient, pull, room, onward)
+            with p.when(node != HEAD, rarely=True):
+                self._soft_threshold(row, node, right, gradient, pull, lambda: None)
+                p.jump(again)
             self._note_leeway(row, room)
             p.here(onward)
             p.assign(row, right)
-            p.jump(top, row != self.tail, likely=True)
-            p.jump(end)
-
-        p.here(violated)
-        p.assign(inherited, inherited + (cell(row, Field.OWN_W) << 2))
-        self._soft_threshold(row, node, right, gradient, pull)
-        p.jump(streamed, p.path_type == 1)
-        p.jump(listed)
-        p.here(end)
 
     def _note_leeway(self, row: Register, room: Register) -> None:
-        """`room` is how far all its gradients are under their thresholds, or 0."""
+        """`room` is how far all the segment's gradients are under their thresholds. It is used up."""
         p = self.p
+        p.assign(room, room - self._inherited)
         with p.scope():
-            leeway = p.let(bit_length(room) - cell(row, Field.LEVER) - 1)
-            with p.when(room == 0, rarely=True):
-                p.assign(leeway, NO_LEEWAY)
+            leeway = p.let(NO_LEEWAY)
+            with p.when(room > 0):
+                p.assign(leeway, bit_length(room) - cell(row, Field.LEVER) - 1)
             self.store(row, Field.LEEWAY, leeway)
-
-    def _worst_sample(
-        self, row: Register, right: Register, threshold: Register, room: Register, clean: Label
-    ) -> None:
-        p = self.p
-        self.scan_segment(row, right)
-        with p.scope():
-            least = p.let(-(cell(row, Field.OWN_W) << 1))
-            p.assign(room, threshold - read(Reading.PEAK))
-            p.jump(clean, room >= least, likely=True)
 
     def _new_row_at_peak(self, row: Register, node: Register, gradient: Register) -> None:
         p = self.p
@@ -231,24 +235,33 @@ class SweepProgram(SolverProgram):
             p.assign(room, room - _ROUNDING >> SLOPE_SHIFT)
 
     def _soft_threshold(
-        self, row: Register, node: Register, right: Register, gradient: Register, pull: Register
+        self,
+        row: Register,
+        node: Register,
+        right: Register,
+        gradient: Register,
+        pull: Register,
+        with_first_level: Callable[[], None],
     ) -> None:
         """β = soft(gradient, pull) / G_jj with G_jj = -W·L·U, which moves the two levels by U·β and L·β."""
         p = self.p
         with p.when(gradient < 0):
             p.assign(pull, -pull)
+        p.set(Setting.PRECISION, FIT_BITS)
+        excess, level = p.let(gradient - (pull << FIT_SHIFT)), p.let(cell(row, Field.LEVEL))
+        w = p.let(cell(node, Field.W) - cell(row, Field.W))
+        quotient = p.start(fraction(level * w - excess, w << FIT_BITS))
+        p.assign(w, cell(right, Field.W) - cell(node, Field.W))
+        p.assign(level, level * w + excess)
+        p.assign(w, w << FIT_BITS)
+        p.assign(self._inherited, self._inherited + (cell(row, Field.OWN_W) << 2))
+        self.store(row, Field.LEVEL, quotient)
+        quotient = p.start(fraction(level, w))
+        with_first_level()
         self.remove_segment(row)
+        self.store(node, Field.LEVEL, quotient)
         self.store(node, Field.PULL, pull)
         for first, last in ((row, node), (node, right)):
             self.store(first, Field.NEXT, last)
             self.add_segment(first)
-        p.set(Setting.PRECISION, FIT_BITS)
-        excess, level = p.let(gradient - (pull << FIT_SHIFT)), p.let(cell(row, Field.LEVEL))
-        w = p.let(cell(row, Field.OWN_W))
-        quotient = p.start(fraction(level * w - excess, w << FIT_BITS))
-        p.assign(w, cell(node, Field.OWN_W))
-        p.assign(level, level * w + excess)
-        p.assign(w, w << FIT_BITS)
-        self.store(row, Field.LEVEL, quotient)
-        self.store(node, Field.LEVEL, fraction(level, w))
         p.assign(self.size, self.size + 1)

@@ -14,11 +14,6 @@ from lassotdr_model.counts import FULL_COUNT
 
 # These grow with the shots. All other corrections are the same in each instalment.
 ADDITIVE = ("pulses", "dark_counts", "earlier_counts", "afterpulse_trapped", "ceiling_counts")
-FOLDED = {
-    "code": "folded",
-    "message": "the fibre goes on to the laser's next pulse: its far part folds into the trace",
-    "position_m": None,
-}
 
 
 class Instalments:
@@ -73,12 +68,10 @@ class Instalments:
 
     def doubt_folding(self, result: Message) -> Message:
         """With the doubt that a board has of its own acquisitions only."""
-        settings, run = self._settings, self._timing()
-        start, width, _ = planning.window_of(settings)
-        fills_period = start + (run.bins + 1) * width + timing.recovery_of(settings) >= run.laser_period
-        if fills_period and result["sections"] and all(event["kind"] != "end" for event in result["events"]):
-            return result | {"doubts": [*result.get("doubts", ()), FOLDED]}
-        return result
+        doubts = timing.folding_doubts(
+            result, self._settings, self._timing(), planning.window_of(self._settings)
+        )
+        return result | {"doubts": [*result.get("doubts", ()), *doubts]} if doubts else result
 
     def _timing(self) -> timing.Timing:
         return planning.timing_of(self._settings, len(self.parts[0].values))

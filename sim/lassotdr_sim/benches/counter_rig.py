@@ -10,7 +10,8 @@ from cocotb.triggers import ClockCycles, FallingEdge, RisingEdge, Timer
 
 from lassotdr_hdl.bus import READ_LATENCY, Field, Register
 from lassotdr_hdl.counter import registers
-from lassotdr_hdl.counter.converter import AFTERPULSE_CLOCKS_PER_BIN, LEVEL_BITS, MOST_CLOCKS_PER_BIN
+from lassotdr_hdl.counter.converter import AFTERPULSE_CLOCKS_PER_BIN, MOST_CLOCKS_PER_BIN
+from lassotdr_hdl.counter.logarithm import LEVEL_BITS
 from lassotdr_model import counter as model
 from lassotdr_model.counter import Plan
 from lassotdr_model.counts import Recovery, convert, photons
