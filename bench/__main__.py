@@ -16,7 +16,18 @@ from lassotdr_sim.rp2040.usage import ESP32_HEAP_KB, PICO_HEAP_KB
 from . import comparison, cycles, links, rp2040, scaling, watching
 from .methods import timed
 
-PARTS = ("cycles", "rp2040", "crowded", "rounds", "startup", "scaling", "peers", "watching", "delays")
+PARTS = (
+    "cycles",
+    "lanes",
+    "rp2040",
+    "crowded",
+    "rounds",
+    "startup",
+    "scaling",
+    "peers",
+    "watching",
+    "delays",
+)
 ON_REQUEST = ("crowded", "rounds", "watching", "delays")  # together, they take an hour
 
 
@@ -51,6 +62,7 @@ def main() -> None:
 
     tables = {
         "cycles": cycles.table,
+        "lanes": cycles.lane_table,
         "rp2040": lambda trace: rp2040.table("Test bench", trace, PICO_HEAP_KB),
         "crowded": lambda _: rp2040.table("100 events", links.crowded(), ESP32_HEAP_KB),
         "rounds": lambda _: rp2040.rounds_table(),

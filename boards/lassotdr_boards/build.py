@@ -12,7 +12,7 @@ from lassotdr_boards.design import Design
 from lassotdr_boards.errors import TimingError
 from lassotdr_boards.timing import Report, read_report
 from lassotdr_boards.tools import ECPPACK, NEXTPNR, YOSYS
-from lassotdr_hdl.synthesis import FATAL_WARNINGS
+from lassotdr_hdl.synthesis import FATAL_WARNINGS, OPTIONS
 
 BITSTREAM = "lassotdr.bit"
 SUMMARY = "summary.json"
@@ -67,7 +67,7 @@ def build(board: Board, folder: Path, progress: Progress = print, reuse: bool = 
 
 def plan_for(board: Board) -> BuildPlan:
     """The design, its pin constraints and the synthesis script, as files to be written."""
-    return board.platform().prepare(Design(board), "top", emit_src=False)
+    return board.platform().prepare(Design(board), "top", emit_src=False, synth_opts=OPTIONS)
 
 
 def synthesise(folder: Path) -> None:

@@ -129,6 +129,16 @@ def random_vector(seed: int, length: int = 200) -> Vector:
     return record.vector
 
 
+def _long_paths() -> Vector:
+    """Each admission tilts the line, which brings other segments over their thresholds a round later."""
+    rng = np.random.default_rng(0)
+    levels = 32 + rng.normal(0, 0.02, 400).cumsum() + rng.normal(0, 0.02, 400)
+    record = Recorder("long-paths", levels * LEVEL.one, rng.integers(1, WEIGHT.highest, 400))
+    for start in range(0, 400, 100):
+        record.both_stages(start, start + 100, 0.8, 16)
+    return record.vector
+
+
 def _full_capacity() -> Vector:
     """The largest sums there can be."""
     levels = np.full(DEFAULT_CAPACITY, LEVEL.highest)
@@ -188,6 +198,7 @@ BUILDERS: dict[str, Callable[[], Vector]] = {
     "full-scale-steps": lambda: _stepped("full-scale-steps", slice(20, 41), LEVEL.highest),
     "first-sample-step": lambda: _stepped("first-sample-step", slice(1, None)),
     "last-sample-step": lambda: _stepped("last-sample-step", slice(-1, None)),
+    "long-paths": _long_paths,
     "full-capacity": _full_capacity,
     "overflow": _too_steep,
     "refusals": _refusals,

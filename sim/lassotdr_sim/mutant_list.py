@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-BLOCKS = "tests/engine/test_engine_gateware.py::test_block"
-VECTORS = "tests/engine/test_engine_gateware.py::test_engine_on_the_golden_vectors"
-STRESS = "tests/engine/test_engine_gateware.py::test_engine_on_random_traces_and_under_stress"
+BLOCKS = "tests/engine/test_engine_gateware.py::test_unit"
+DIVIDER = "tests/engine/test_engine_gateware.py::test_arithmetic[divider]"
+VECTORS = "tests/engine/test_engine_gateware.py::test_engine_on_the_golden_vectors[4]"
+STRESS = "tests/engine/test_engine_gateware.py::test_engine_on_random_traces_and_under_stress[4]"
 COUNTER = "tests/counter/test_counter_gateware.py"
 GUARD = "tests/counter/test_counter_driver.py::test_any_frame_feeds_the_fpgas_watchdog"
 LINK = "tests/link/test_link.py"
@@ -27,29 +28,29 @@ MUTANTS = (
     Mutant(
         "gradient-sign",
         "engine/gradient.py",
-        "gradient - term",
-        "gradient + term",
+        "gradient - whole_fall",
+        "gradient + whole_fall",
         f"{BLOCKS}[gradient_peak]",
     ),
     Mutant(
         "gradient-tie",
         "engine/gradient.py",
-        "magnitude > self.peak",
-        "magnitude >= self.peak",
+        "best.value > self.peak",
+        "best.value >= self.peak",
         f"{BLOCKS}[gradient_peak]",
     ),
     Mutant(
         "residual-rounding",
         "engine/scanner.py",
-        "line[SLOPE_SHIFT:].as_signed()",
-        "(line[SLOPE_SHIFT:].as_signed() + line[SLOPE_SHIFT - 1])",
+        "(line + ahead)",
+        "(line + ahead + (1 << SLOPE_SHIFT - 1))",
         VECTORS,
     ),
     Mutant(
         "unmasks-the-unmeasured", "engine/scanner.py", "Mux(stored.measured,", "Mux(1,", f"{BLOCKS}[scanner]"
     ),
     Mutant("overflow-flag-dropped", "engine/sequencer.py", "Flag.OVERFLOW", "0", VECTORS),
-    Mutant("table-flag-dropped", "engine/solver_program.py", "Flag.TABLE_FULL", "0", STRESS),
+    Mutant("table-flag-dropped", "engine/sweep_program.py", "Flag.TABLE_FULL", "0", STRESS),
     Mutant("one-round-too-many", "engine/path_program.py", "rounds < limit", "rounds <= limit", STRESS),
     Mutant(
         "table-bound-off-by-one",
@@ -58,6 +59,30 @@ MUTANTS = (
         "> self.table_words",
         ENGINE_PROOF,
     ),
+    Mutant(
+        "later-lane-wins-a-tie",
+        "engine/lanes.py",
+        "value > early",
+        "value >= early",
+        f"{BLOCKS}[gradient_peak]",
+    ),
+    Mutant("lanes-share-a-line", "engine/scanner.py", "if lane >> bit & 1", "if lane >> bit & 2", VECTORS),
+    Mutant(
+        "lag-in-whole-groups", "engine/edges.py", "Mux(moves, back, here)", "here", f"{BLOCKS}[edge_filter]"
+    ),
+    Mutant(
+        "last-group-dropped", "engine/scanner.py", "last + (self.lanes - 1)", "last", f"{BLOCKS}[scanner]"
+    ),
+    Mutant(
+        "peak-group-unsummed", "engine/sweep_program.py", "p.scan(first, peak)", "p.scan(peak, peak)", VECTORS
+    ),
+    Mutant("skips-too-much", "engine/solver_program.py", "(2 + SLOPE_SHIFT)", "(8 + SLOPE_SHIFT)", VECTORS),
+    Mutant("skips-nothing", "engine/sweep_program.py", "bit_length(self._drift)", "_ANY_DRIFT", STRESS),
+    Mutant("load-before-its-address", "engine/sequencer.py", " & ~self._base_is_late", "", VECTORS),
+    Mutant(
+        "abandoned-division-runs-on", "engine/divider.py", "                dividing.eq(0),\n", "", DIVIDER
+    ),
+    Mutant("single-loses-its-sign", "engine/trace_program.py", "ky + sign", "ky", VECTORS),
     Mutant("late-miso", "spi/slave.py", "sck & ~sck_before", "~sck & sck_before", LINK),
     Mutant("header-unchecked", "spi/frames.py", "crc.intact & known", "known", FAULTS),
     Mutant("data-unchecked", "spi/frames.py", "m.If(crc.intact):", "m.If(1):", FAULTS),

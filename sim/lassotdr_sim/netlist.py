@@ -11,13 +11,13 @@ from typing import Any
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 
-from lassotdr_hdl.synthesis import FATAL_WARNINGS
+from lassotdr_hdl.synthesis import FATAL_WARNINGS, OPTIONS
 from lassotdr_sim.cache import cached
 from lassotdr_sim.ecp5_cells import MODELS, Cell, net
 from lassotdr_sim.errors import SimulatorError
 from lassotdr_sim.verilate import Verilog
 
-SCRIPT = "read_rtlil top.il; synth_ecp5 -top top; check -assert; write_json top.json"
+SCRIPT = f"read_rtlil top.il; synth_ecp5 {OPTIONS} -top top; check -assert; write_json top.json"
 
 
 def synthesise(design: wiring.Component) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def test_arithmetic(name):
 
 
 @pytest.mark.parametrize("name", UNITS)
-def test_unit(name, lanes=4):
+def test_unit(name, lanes=FAST_LANES):
     assert run_bench(UNITS[name](WIDTHS, lanes), "engine_units", rf"\.{name}$", {"lanes": lanes}) == [name]
 
 
@@ -52,7 +52,7 @@ def test_engine_on_the_golden_vectors(lanes):
 
 @pytest.mark.parametrize("lanes", EVERY_COUNT)
 def test_engine_on_random_traces_and_under_stress(lanes):
-    assert len(run_engine("^(?!.*golden_vector)", lanes)) == 8
+    assert len(run_engine("^(?!.*golden_vector)", lanes)) == 9
 
 
 @pytest.mark.parametrize(

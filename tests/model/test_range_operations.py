@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from lassotdr_fw.engine import FIT_ONE, LEVEL_ONE, ROUGHNESS_GAIN, SLOPE_ONE
+from lassotdr_fw.engine import CENTRE_ONE, FIT_ONE, LEVEL_ONE, ROUGHNESS_GAIN, SLOPE_ONE
 from lassotdr_model.bit_true import BitTrueEngine
-from lassotdr_model.formats import LEVEL, MAX_CAPACITY, WEIGHT
+from lassotdr_model.formats import DEFAULT_CAPACITY, LEVEL, MAX_CAPACITY, WEIGHT
 from lassotdr_model.golden import GoldenEngine
 
 N = 120
@@ -29,6 +29,28 @@ def test_moments(engine, trace):
     powers = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
     expected = (len(rows), *(sum(w * k**p * y**q for k, y, w in rows) for p, q in powers))
     assert engine.moments([(7, 90)])[0] == pytest.approx(expected, rel=1e-15)
+
+
+def test_line_sums(engine, trace):
+    y, w = (np.array(row[7:90]) for row in trace)
+    rows = np.array([np.arange(7, 90), y])
+    centre, mean = np.average(rows, axis=1, weights=w)
+    (xx, xy), (_, yy) = np.cov(rows, aweights=w, ddof=0) * w.sum() ** 2
+    found, empty = engine.line_sums([(7, 90), (9, 9)])
+    means = centre * CENTRE_ONE, mean * FIT_ONE / LEVEL_ONE
+    assert found[:4] == pytest.approx((np.count_nonzero(w), w.sum(), *means), abs=1)
+    assert found[4:] == pytest.approx((xx, xy, yy), rel=2**-23)
+    assert not any(empty)
+
+
+def test_surveys_follow_new_weights_and_reach_any_part_of_a_long_trace():
+    n = 3 * DEFAULT_CAPACITY
+    y, engine = np.random.default_rng(0).integers(0, 1 << 18, n), BitTrueEngine(n)
+    engine.load(y, np.ones(n))
+    for start in (0, n - 40, 20_000, 10):
+        assert engine.survey(start, start + 40, 40, 3)[0].highest == y[start : start + 40].max()
+    engine.weigh([(10, 30, 0)])
+    assert engine.survey(10, 50, 40, 3)[0].count == 20
 
 
 def test_moments_are_exact_at_the_largest_capacity():

@@ -114,7 +114,8 @@ class Instrument:
         """
         longest = max((self.lit - self.zero) // _PIECES, 4 * self.width, self.samples(_PIECE_M))
         for first in range(0, len(ranges), _BATCH):
-            batch, found, cuts = ranges[first : first + _BATCH], {}, []
+            batch, found = ranges[first : first + _BATCH], {}
+            cuts: list[tuple[int, int]] = []
             for start, stop in batch:
                 while known and known[0].start <= start:
                     line = known.pop(0)

@@ -76,14 +76,15 @@ class PathProgram(SweepProgram):
             self.store(row, Field.PULL, 0)
             for field in (Field.W, Field.K, Field.Y):
                 self.store(row, field, cell(self.tail, field) + read(Reading[field.name]))
-            for total, reading in ((self.kk, Reading.KK), (self.ky, Reading.KY), (self.yy, Reading.YY)):
-                p.assign(total, total + read(reading))
+            for running, reading in ((self.kk, Reading.KK), (self.ky, Reading.KY), (self.yy, Reading.YY)):
+                p.assign(running, running + read(reading))
             for register, value in ((self.tail, row), (start, end), (item, item + 2), (left, left - 1)):
                 p.assign(register, value)
         self.store(HEAD, Field.NEXT, self.tail)
         # An empty segment behind the end saves the block step a test.
-        for field, value in ((Field.NEXT, self.tail), (Field.OWN_W, 1), (Field.OWN_K, 0), (Field.OWN_Y, 0)):
-            self.store(self.tail, field, value)
+        self.store(self.tail, Field.NEXT, self.tail)
+        for field, total in ((Field.OWN_W, 1), (Field.OWN_K, 0), (Field.OWN_Y, 0)):
+            self.store(self.tail, field, total)
         p.assign(self.fresh_row, self.tail + ROW)
         p.assign(self.covariance, self.ky << CENTRE_FRACTION)
         p.assign(self.variance, self.kk << CENTRE_FRACTION)

@@ -32,7 +32,8 @@ def scan_signature(widths: Widths) -> wiring.Signature:
     """As the sequencer sees the scanner."""
     return wiring.Signature(
         {
-            "select": Out(range(len(Reading))),  # a Setting, a Scan mode or a Reading
+            "select": Out(range(len(Setting))),  # a Setting or a Scan mode
+            "wanted": Out(range(len(Reading))),
             "value": Out(signed(widths.word)),
             "set": Out(1),
             "start": Out(1),
@@ -179,7 +180,7 @@ class Scanner(wiring.Component):
         ]
         units = (gradient, extremes, moments, edges)
         m.d.comb += [unit.clear.eq(clear) for unit in units]
-        with m.Switch(self.control.select):
+        with m.Switch(self.control.wanted):
             for reading in Reading:
                 name = reading.name.lower()
                 (unit,) = (unit for unit in units if name in unit.signature.members)

@@ -168,13 +168,18 @@ class Sequencer(wiring.Component):
             Op.BIT_LENGTH: _bit_length(a[:-1]),
             Op.SATURATED: saturated,
             Op.GET: self.mailbox_read_data,
-            Op.READ: self.scan.reading,
             Op.WAIT: self.opcode,
         }
         slow = Signal.like(a)
         choices = [(doing[op] & ~complete, value) for op, value in slow_results.items()]
         # These have no operands, so they can be fetched a clock early.
-        for op, value in ((Op.PRODUCT, multiplier.product), (Op.QUOTIENT, divider.quotient)):
+        m.d.comb += self.scan.wanted.eq(Mux(complete, decoded.offset, current.offset))
+        collected = {
+            Op.PRODUCT: (multiplier.product, multiplier.busy),
+            Op.QUOTIENT: (divider.quotient, divider.busy),
+            Op.READ: (self.scan.reading, self.scan.busy),
+        }
+        for op, (value, _) in collected.items():
             choices.append((Mux(complete, decoded.op == op, doing[op]), value))
         m.d.sync += slow.eq(_one_hot(choices, len(a)))
         subtracting = doing[Op.SUBTRACT]
@@ -187,15 +192,12 @@ class Sequencer(wiring.Component):
             _one_hot([(doing[op], self._first) for op in _TWO_CLOCKS], 1)
             | delayed(m, starts(Op.GET), 2)
             | (doing[Op.WAIT] & self.busy)
-            | (doing[Op.PRODUCT] & ~multiplier.busy)
-            | (doing[Op.QUOTIENT] & ~divider.busy)
-            | (doing[Op.READ] & ~self.scan.busy)
+            | _one_hot([(doing[op], ~busy) for op, (_, busy) in collected.items()], 1)
         )
         quick = (
             decoded.op.matches(*_ONE_CLOCK)
             | ((decoded.op == Op.LOAD) & ~self._base_is_late & ~starts(Op.STORE))
-            | ((decoded.op == Op.PRODUCT) & ~multiplier.busy)
-            | ((decoded.op == Op.QUOTIENT) & ~divider.busy)
+            | _one_hot([(decoded.op == op, ~busy) for op, (_, busy) in collected.items()], 1)
         )
         m.d.sync += complete.eq(Mux(complete, ~self._enters | quick, finishing))
         m.d.comb += self._complete.eq(complete)

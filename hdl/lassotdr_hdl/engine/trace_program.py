@@ -101,7 +101,7 @@ class TraceProgram:
             p.set(Setting.PRECISION, whole_bits + fraction_bits)
             return p.start(fraction(total, w << whole_bits))
 
-        product = p.start(kk * w)
+        product, top = p.start(kk * w), p.let(p.widths.word - 1)
         p.result(1, count, base=out)
         p.result(2, w, base=out)
         p.at_least(w, 1)
@@ -111,7 +111,7 @@ class TraceProgram:
         p.assign(kk, kk - product)
 
         product = p.start(ky * w)
-        self._make_single(kk)
+        self._make_single(kk, top)
         p.assign(ky, product)
         product = p.start(y * k)
         p.result(5, kk, base=out)
@@ -125,19 +125,19 @@ class TraceProgram:
             p.assign(sign, _SINGLE_SIGN)
         p.assign(yy, product)
         product = p.start(y * y)
-        self._make_single(ky)
+        self._make_single(ky, top)
         p.result(6, ky + sign, base=out)
         p.result(4, mean, base=out)
         p.assign(yy, yy - product)
-        self._make_single(yy)
+        self._make_single(yy, top)
         p.result(7, yy, base=out)
 
-    def _make_single(self, value: Register) -> None:
-        """The bits of an IEEE 754 single. Its leading one adds itself to the exponent."""
-        p, top = self.p, self.p.widths.word - 1
+    def _make_single(self, value: Register, top: Register) -> None:
+        """The bits of an IEEE 754 single; `top` numbers a word's sign bit. Its leading one adds itself to the exponent."""
+        p = self.p
         with p.when(value > 0):
             length = p.let(bit_length(value))
-            digits = value << -(length - top) >> top - SINGLE_DIGITS
+            digits = value << top - length >> p.widths.word - 1 - SINGLE_DIGITS
             p.assign(value, digits + (length + (_SINGLE_BIAS - 2) << SINGLE_DIGITS - 1))
 
     def survey(self) -> None:

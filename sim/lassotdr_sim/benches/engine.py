@@ -128,6 +128,23 @@ async def commands_that_no_driver_sends_are_refused(dut: Any) -> None:
 
 
 @engine_test
+async def a_sweep_skips_what_cannot_have_crossed_its_threshold(dut: Any) -> None:
+    _, engine = await connect(dut)
+    # The long segment holds the slope still while the short one behind it is split.
+    levels = [9000] * 4000 + [5000] * 8 + [4900] * 8
+    await bridge(engine.load)(pack_samples(levels, [100] * len(levels)))
+
+    def solve_again() -> tuple[int, int, int]:
+        engine.begin(0, len(levels))
+        size, before = engine.solve(200_000).size, engine.cycles()
+        return size, engine.solve(20_000).size, engine.cycles() - before
+
+    before, after, cycles = await bridge(solve_again)()
+    assert (before, after) == (1, 2)
+    assert 1 < cycles / (len(levels) / parameters()["lanes"]) < 2
+
+
+@engine_test
 async def a_sweep_takes_one_coordinate_per_lane_and_clock(dut: Any) -> None:
     _, engine = await connect(dut)
     await bridge(engine.load)(pack_samples([500] * 1100, [1] * 1100))

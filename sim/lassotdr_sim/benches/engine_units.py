@@ -158,6 +158,6 @@ async def scanner(dut: Any) -> None:
     for first, stop in ((0, N), (19, 51), (33, 33), (41, 43)):
         await scan(first, stop, Scan.MEASURE)
         for name, expected in case.model.moments([(first, stop)])[0]._asdict().items():
-            dut.control__select.value = int(Reading[name.upper()])
+            dut.control__wanted.value = int(Reading[name.upper()])
             await tick
             assert dut.control__reading.value.to_signed() == expected, name
