@@ -2,7 +2,7 @@
 
 On a board, each name costs some 40 bytes for good. So numeric constants are written out where they are
 used, as MicroPython's own `const` does within one module, and what only type checkers read is left out.
-Private arguments share their names. Past 1,270 names, MicroPython doubles its table of them.
+Private arguments and attributes share their names. Past 1,270 names, MicroPython doubles its table of them.
 """
 
 import ast
@@ -30,6 +30,8 @@ def sources(package: Path) -> dict[Path, str]:
     }
     for name, tree in trees.items():
         _number_arguments(tree, _is_sealed(name), keywords)
+        if _is_sealed(name):
+            _number_attributes(tree)
     return {modules.paths[name]: ast.unparse(tree) for name, tree in trees.items()}
 
 
@@ -52,6 +54,17 @@ def _number_arguments(scope: ast.Module | ast.ClassDef, is_sealed: bool, keyword
                     node.id = numbered.get(node.id, node.id)
                 elif isinstance(node, ast.arg):
                     node.arg = numbered.get(node.arg, node.arg)
+
+
+def _number_attributes(tree: ast.Module) -> None:
+    """Those that are private and hold data. Methods keep their names, for tracebacks."""
+    attributes = [node for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
+    private = {
+        node.attr for node in attributes if isinstance(node.ctx, ast.Store) and re.match("_[^_]", node.attr)
+    }
+    numbered = {name: f"_{number}" for number, name in enumerate(sorted(private))}
+    for node in attributes:
+        node.attr = numbered.get(node.attr, node.attr)
 
 
 class _Modules:

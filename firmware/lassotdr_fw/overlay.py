@@ -12,7 +12,7 @@ PHASED = (
     "detect.doubts detect.extent detect.fit detect.locate detect.peaks detect.pulse detect.search "
     "detect.signal detect.steps detect.table detect.tails difference.changes difference.curve "
     "difference.evidence difference.joining difference.layout difference.losses difference.noise "
-    "difference.profile difference.steps device.baseline"
+    "difference.profile difference.steps device.baseline tables"
 )
 HEADROOM = 28_000  # bytes that the live heap may grow by before the allowance is set again
 

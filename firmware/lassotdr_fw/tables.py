@@ -40,11 +40,6 @@ def tolerance_m(result: dict, position_m: float) -> float:
     return MATCH_PULSES * resolution + MATCH_SCALE * abs(position_m)
 
 
-def same_place(first: dict, second: dict) -> bool:
-    """Whether two changes may be one."""
-    return abs(first["position_m"] - second["position_m"]) <= max(first["tolerance_m"], second["tolerance_m"])
-
-
 def section_level(section: dict, position_m: float) -> float:
     share = (position_m - section["start_m"]) / (section["end_m"] - section["start_m"])
     return section["start_level_db"] + share * (section["end_level_db"] - section["start_level_db"])

@@ -20,7 +20,7 @@ def answers():
     from . import rules
     from .rules import GAIN as LIFT
     return units.ONE, HALF, DOWN ** 2, 1 - DOWN, NAME, TWICE, rules.LIMIT, LIFT, rules.scaled(), \\
-        rules.summed(2, extra=5)
+        rules.summed(2, extra=5), rules.Box(3).grown()
 """,
     "detect/rules.py": """
 from math import log
@@ -34,6 +34,12 @@ def scaled(by=GAIN):
     return by * TEN
 def summed(longest, extra=0):
     return sum(longest * k for k in map(lambda longest: longest + extra, range(longest)))
+class Box:
+    def __init__(self, size):
+        self._width, self._height = size, 2
+    def grown(self):
+        self._width += 1
+        return self._width * self._height
 """,
 }
 
@@ -54,7 +60,7 @@ def test_the_answers_stay_and_the_names_go(tmp_path):
         "(4096, 2048.0, 9, 4, 'x', 2,"
     )
     sealed = inlined[Path("fw/detect/__init__.py")] + inlined[Path("fw/detect/rules.py")]
-    gone = ("ONE", "HALF", "DOWN", "LIMIT", "GAIN", "LIFT", "TYPE_CHECKING", "Shape", "longest")
+    gone = ("ONE", "HALF", "DOWN", "LIMIT", "GAIN", "LIFT", "TYPE_CHECKING", "Shape", "longest", "_width")
     assert [name for name in gone if name in sealed] == []
 
 

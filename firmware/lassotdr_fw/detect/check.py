@@ -7,7 +7,6 @@ from .cost import expected, slope_cost, step_price
 from .instrument import Instrument
 from .lines import Line, split
 from .link import Event, Link, step_around
-from .peaks import Walk
 from .priors import CLEAR_SIGMAS, FAULT_DB, MINOR_PRICE, MISFIT_DB
 
 _BLOCKS = 8  # of a section
@@ -52,7 +51,7 @@ def _likeliest_steps(
 
 def missing_edges(instrument: Instrument, link: Link) -> bool:
     """Add the reflections and deep losses that the first, rough noise hid. True if there were any."""
-    changed, walk = False, Walk(instrument)
+    changed, walk = False, None
     for index in range(len(link.sections) - 1, -1, -1):
         section = link.sections[index]
         size, at = _sharpest(instrument, expected(link, section))
@@ -65,6 +64,9 @@ def missing_edges(instrument: Instrument, link: Link) -> bool:
             # The receiver still rings.
             event.stop, changed = min(int(at) + instrument.width, section.stop - 2), True
         elif size:
+            from .peaks import Walk  # only now: it is large, and seldom needed
+
+            walk = walk or Walk(instrument)
             before = Event(event.position, event.start, section.start)
             found = walk.edges(before, section.stop - max(instrument.width // 2, 2))
             if found and before.stop == section.start:

@@ -1,7 +1,7 @@
 """From the changes of each round to one alarm per fault."""
 
 from ..compare import CHANGE_SIGMAS
-from ..tables import describe_change, reach_m, same_place, tolerance_m
+from ..difference import same_place
 from . import CONFIRM_ROUNDS as CONFIRM_ROUNDS
 
 CLEAR_ROUNDS = 3
@@ -26,6 +26,8 @@ class Alarms:
 
         A doubtful round can raise an alarm, but cannot vouch that a fault is gone.
         """
+        from ..tables import reach_m
+
         lingering = self._faults(result, min_change_db, CLEAR_STRICTNESS) if self.active else []
         faults = self._faults(result, min_change_db, 1)
         return (
@@ -134,6 +136,8 @@ def _is_better_known(alarm: dict, fault: dict) -> bool:
 
 def launch_loss(baseline: dict, result: dict, strictness: float) -> "list[dict]":
     """A loss inside the dead zone has no event. With equal settings, it shows as a lower trace."""
+    from ..tables import describe_change, tolerance_m
+
     if not baseline["sections"] or not result["sections"]:
         return []
     before, now = baseline["sections"][0], result["sections"][0]

@@ -6,7 +6,6 @@ sheds it to make a table.
 
 from ..difference import Baseline, Profile, Rounds
 from ..overlay import settle
-from ..tables import reach_m
 from .alarms import CLEAR_STRICTNESS, Alarms, launch_loss
 
 TYPE_CHECKING = False
@@ -49,6 +48,7 @@ class Watch:
 
         # isort: split
         from ..difference import evidence, profile
+        from ..tables import reach_m
 
         settle()
         baseline, history, now, alarms = self.baseline, self._history, self._now, self.alarms

@@ -73,3 +73,8 @@ class Rounds:
         self.changes = changes
         self.floor = floor
         self.count = count
+
+
+def same_place(first: dict, second: dict) -> bool:
+    """Whether two changes may be one."""
+    return abs(first["position_m"] - second["position_m"]) <= max(first["tolerance_m"], second["tolerance_m"])

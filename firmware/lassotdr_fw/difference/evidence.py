@@ -3,8 +3,7 @@
 from array import array
 
 from ..engine import Engine
-from ..tables import same_place
-from . import MISSING, Baseline, Rounds
+from . import MISSING, Baseline, Rounds, same_place
 from .changes import Findings
 from .curve import Curve
 
