@@ -38,29 +38,27 @@ class Line:
     def is_measured(self) -> bool:
         return self.weight > 2 * _NO_WEIGHT
 
-    def extend(self, right: "Line") -> None:
-        """Become the line through both ranges."""
+    def copy(self) -> "Line":
+        return Line(self.start, self.stop, self.weight, self.centre, self.level, self.spread, self.slope)
+
+    def extend(self, right: "Line") -> float:
+        """Become the line through both ranges, and return the χ² that this loses against two."""
         weight = self.weight + right.weight
         share = right.weight / weight
-        run, rise = right.centre - self.centre, right.level - self.level
-        lever = self.weight * share * run
+        run, rise, between = right.centre - self.centre, right.level - self.level, self.weight * share
+        lever = between * run
         spread = self.spread + right.spread + lever * run
-        self.slope = (self.spread * self.slope + right.spread * right.slope + lever * rise) / spread
-        self.stop, self.weight, self.spread = right.stop, weight, spread
+        slope = (self.spread * self.slope + right.spread * right.slope + lever * rise) / spread
         self.centre += share * run
         self.level += share * rise
+        early, late, rise = self.slope - slope, right.slope - slope, rise - slope * run
+        misfit = self.spread * early * early + right.spread * late * late + between * rise * rise
+        self.stop, self.weight, self.spread, self.slope = right.stop, weight, spread, slope
+        return misfit
 
     def joined(self, right: "Line") -> "tuple[Line, float]":
-        """One line through both ranges, and the χ² that it loses against two."""
-        whole = Line(self.start, self.stop, self.weight, self.centre, self.level, self.spread, self.slope)
-        whole.extend(right)
-        early, late, step = (
-            self.slope - whole.slope,
-            right.slope - whole.slope,
-            right.rise_from(self, whole.slope),
-        )
-        between = self.weight * right.weight / whole.weight
-        return whole, self.spread * early * early + right.spread * late * late + between * step * step
+        whole = self.copy()
+        return whole, whole.extend(right)
 
 
 def line_from(start: int, stop: int, sums: tuple, unit_noise: float) -> "tuple[Line, float]":

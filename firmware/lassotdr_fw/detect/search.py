@@ -24,7 +24,7 @@ class _Reading:
         self.chain = chain
         self.cost = cost  # of all but the last event and the last section's slope
         self.before = before
-        self.line = line
+        self.line = line.copy()  # it grows
         self.total = 0.0
 
 
@@ -42,14 +42,13 @@ def choose(instrument: Instrument, link: Link, positions: "list[int]", discount:
             readings = [_Reading((event, line, best.chain if best else None), 0.0, None, line)]
         else:
             for reading in readings:
-                reading.line, misfit = reading.line.joined(line)
-                reading.cost += misfit
+                reading.cost += reading.line.extend(line)
             readings.append(_Reading((event, line, best.chain), best.total, before, line))  # noqa: F821
         for reading in readings:
             price = step_price(reading.before, reading.line, link.slope) - discount if reading.before else 0
             reading.total = reading.cost + price + slope_cost(link, reading.line)
         best = min(readings, key=lambda reading: reading.total)
-        before = best.line  # noqa: F841
+        before = best.line.copy()  # noqa: F841
         # A reading that is dearer than a new event on the best one cannot win any more.
         readings = [reading for reading in readings if reading.cost < best.total + 2 * EVENT_PRICE]
         if len(readings) > _RIVALS:
