@@ -1,13 +1,6 @@
 // Draws both traces of a comparison and their difference, zoomed together. It builds on report.js.
 "use strict";
 
-function segments(lines) {
-  return {
-    x: lines.flatMap(([start, end]) => [start, end, null]),
-    y: lines.flatMap(([, , first, last]) => [first, last, null]),
-  };
-}
-
 function sideSeries({ curves, fits }) {
   return [
     ...curves.map(({ name, levels, start, step, colour }) => (
@@ -59,28 +52,10 @@ function drawComparison(article) {
     drawPanel(lower, data, differenceSeries(data), "Baseline less now (dB)", data.changeHeights, marks);
   }
 
-  function show(number) {
-    let [distances, heights] = [data.distances, [data.heights, data.changeHeights]];
-    if (number) {
-      const { position } = data.events.find((event) => event.number === number);
-      const reach = Math.min(ZOOM_PULSES * data.pulse, (distances[1] - distances[0]) / 8);
-      distances = [position - reach, position + reach];
-      const means = difference ? ["mean", "fitted"].map((row) => ({ ...difference, levels: difference[row] })) : [];
-      heights = [heightsWithin(data, distances), heightsWithin({ curves: means, heights: data.changeHeights }, distances)];
-    }
-    for (const row of article.querySelectorAll("[data-event]")) row.classList.toggle("selected", row.dataset.event === number);
-    charts.forEach((chart, k) => Plotly.relayout(chart, { "xaxis.range": [...distances], "yaxis.range": [...heights[k]] }));
-    upper.closest("section").scrollIntoView({ block: "nearest", behavior: "smooth" });
-  }
-
-  for (const row of article.querySelectorAll("[data-event]")) {
-    row.addEventListener("click", () => show(row.dataset.event));
-    row.addEventListener("keydown", ({ key }) => key === "Enter" && row.click());
-  }
-  article.querySelector(".reset").addEventListener("click", () => show(null));
-  upper.on("plotly_clickannotation", ({ index }) => show(data.events[index].number));
+  const means = difference ? ["mean", "fitted"].map((row) => ({ ...difference, levels: difference[row] })) : [];
+  const shown = [data, { curves: means, heights: data.changeHeights }];
+  zoomOnClick(article, data, charts.map((chart, k) => [chart, shown[k]]));
   for (const chart of charts) {
-    chart.on("plotly_doubleclick", () => show(null));
     chart.on("plotly_relayout", (changed) => {
       const isByHand = "xaxis.range[0]" in changed || "xaxis.autorange" in changed;
       for (const other of isByHand ? charts.filter((each) => each !== chart) : []) {

@@ -33,6 +33,13 @@ function decodeLevels(base64) {
   return new Float32Array(Uint8Array.from(atob(base64), (char) => char.charCodeAt(0)).buffer);
 }
 
+function segments(lines) {
+  return {
+    x: lines.flatMap(([start, end]) => [start, end, null]),
+    y: lines.flatMap(([, , first, last]) => [first, last, null]),
+  };
+}
+
 function traceSeries(data) {
   const distance = `%{x:.${data.unit.decimals}f} ${data.unit.name}`;
   const hovertemplate = `${distance}, %{y:.3f} dB<extra></extra>`;
@@ -44,12 +51,7 @@ function traceSeries(data) {
       dx: step,
       line: { color: colour, width: 1 },
     })),
-    {
-      name: "Fit",
-      x: data.fit.flatMap(([start, end]) => [start, end, null]),
-      y: data.fit.flatMap(([, , first, last]) => [first, last, null]),
-      line: { color: data.colours.fit, width: 1.6 },
-    },
+    { name: "Fit", ...segments(data.fit), line: { color: data.colours.fit, width: 1.6 } },
   ].map((each) => ({ mode: "lines", hovertemplate, ...each }));
   const instrument = {
     name: "Instrument's events",
@@ -102,6 +104,36 @@ function heightsWithin(data, [left, right]) {
   return [low - 0.1 * height, high + 0.3 * height];
 }
 
+// A click on an event's row or label zooms each panel to it. A panel is a chart, with its curves and heights.
+function zoomOnClick(article, data, panels) {
+  const [[first]] = panels;
+
+  function show(number) {
+    let { distances } = data;
+    if (number) {
+      const { position } = data.events.find((event) => event.number === number);
+      const reach = Math.min(ZOOM_PULSES * data.pulse, (distances[1] - distances[0]) / 8);
+      distances = [position - reach, position + reach];
+    }
+    for (const element of article.querySelectorAll("[data-event]")) {
+      element.classList.toggle("selected", element.dataset.event === number);
+    }
+    for (const [chart, shown] of panels) {
+      const heights = number ? heightsWithin(shown, distances) : shown.heights;
+      Plotly.relayout(chart, { "xaxis.range": [...distances], "yaxis.range": [...heights] });
+    }
+    first.closest("section").scrollIntoView({ block: "nearest", behavior: "smooth" });
+  }
+
+  for (const element of article.querySelectorAll("[data-event]")) {
+    element.addEventListener("click", () => show(element.dataset.event));
+    element.addEventListener("keydown", ({ key }) => key === "Enter" && element.click());
+  }
+  article.querySelector(".reset").addEventListener("click", () => show(null));
+  for (const [chart] of panels) chart.on("plotly_doubleclick", () => show(null));
+  first.on("plotly_clickannotation", ({ index }) => show(data.events[index].number));
+}
+
 function drawTrace(article, data) {
   const chart = article.querySelector(".chart.trace");
   for (const curve of data.curves) curve.levels = decodeLevels(curve.levels);
@@ -111,29 +143,7 @@ function drawTrace(article, data) {
   const annotations = data.events.map((event) => eventLabel(event, data.colours.pin));
   Plotly.newPlot(chart, traceSeries(data), layout(xaxis, yaxis, { yaxis2, annotations, shapes: shapes(data) }), CONFIG);
   addMarkers(article, chart, data);
-
-  function show(number) {
-    let [distances, heights] = [data.distances, data.heights];
-    if (number) {
-      const { position } = data.events.find((event) => event.number === number);
-      const reach = Math.min(ZOOM_PULSES * data.pulse, (distances[1] - distances[0]) / 8);
-      distances = [position - reach, position + reach];
-      heights = heightsWithin(data, distances);
-    }
-    for (const element of article.querySelectorAll("[data-event]")) {
-      element.classList.toggle("selected", element.dataset.event === number);
-    }
-    Plotly.relayout(chart, { "xaxis.range": [...distances], "yaxis.range": [...heights] });
-    chart.closest("section").scrollIntoView({ block: "nearest", behavior: "smooth" });
-  }
-
-  for (const element of article.querySelectorAll("[data-event]")) {
-    element.addEventListener("click", () => show(element.dataset.event));
-    element.addEventListener("keydown", (key) => key.key === "Enter" && element.click());
-  }
-  article.querySelector(".reset").addEventListener("click", () => show(null));
-  chart.on("plotly_doubleclick", () => show(null));
-  chart.on("plotly_clickannotation", ({ index }) => show(data.events[index].number));
+  zoomOnClick(article, data, [[chart, data]]);
 }
 
 function drawBicPath(chart, path) {
