@@ -1,7 +1,7 @@
 """Stops an idle engine's clock in a long simulation, which is mostly SPI frames and counting.
 
 An idle engine keeps its state, so this changes only the speed. The cocotb testbenches, the proofs and the
-netlist's test run without it.
+netlist run without it.
 """
 
 from amaranth import ClockDomain, ClockSignal, DomainRenamer, Elaboratable, Module, ResetSignal, Signal, Value

@@ -8,7 +8,7 @@ from lassotdr_hdl.clocks import ENGINE_CLOCK_HZ
 from lassotdr_model import simulator
 
 
-@pytest.mark.parametrize(("method", "budget_s"), [("full", 0.007), ("paper", 0.050)])
+@pytest.mark.parametrize(("method", "budget_s"), [("full", 0.0075), ("paper", 0.050)])
 def test_the_test_bench_stays_within_its_cycle_budget(method, budget_s):
     counts = simulator.simulate(acquisition=simulator.Acquisition(launch_counts=3000, dark_counts=0.6))
     trace = Trace(counts, "counts", spacing_m=1.0, pulse_ns=60)

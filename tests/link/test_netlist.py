@@ -1,9 +1,10 @@
-"""The synthesised ECP5 netlist of the full-size engine, driven at its SPI pins."""
+"""The synthesised ECP5 netlist of the 85F's engine, driven at its SPI pins."""
 
 import pytest
 
 from lassotdr_fw.driver import GatewareEngine
 from lassotdr_fw.link import Link
+from lassotdr_hdl.clocks import FAST_LANES
 from lassotdr_hdl.spi_engine import SpiEngine
 from lassotdr_model import vectors
 from lassotdr_model.formats import pack_samples
@@ -14,7 +15,8 @@ from lassotdr_sim.harness import Harness, HarnessSpi
 
 @pytest.fixture(scope="module")
 def harness():
-    return Harness(SpiEngine(), netlist=netlist.as_verilog(netlist.synthesise(SpiEngine())))
+    synthesised = netlist.synthesise(SpiEngine(lanes=FAST_LANES))
+    return Harness(SpiEngine(), netlist=netlist.as_verilog(synthesised))
 
 
 @pytest.mark.slow
