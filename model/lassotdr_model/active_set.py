@@ -42,11 +42,11 @@ class ActiveSetSolver(ABC):
         if candidates is None:
             # The columns inside a masked run are identical, so only weighted samples are nodes.
             candidates = np.flatnonzero(self.w)[1:] + start
-        self.positions = np.r_[start, candidates, stop].astype(np.int64)
+        self.positions = np.concatenate(([start], candidates, [stop])).astype(np.int64)
         self.offsets = self.positions - start
-        self.sum_w = prefix(self.w)[self.offsets]
-        self.sum_k = prefix(self.w * self.k)[self.offsets]
-        self.sum_y = prefix(self.w * self.y)[self.offsets]
+        self.sum_w = prefix(self.w).take(self.offsets)
+        self.sum_k = prefix(self.w * self.k).take(self.offsets)
+        self.sum_y = prefix(self.w * self.y).take(self.offsets)
         self.max_active = max_active
         self.flags = 0
         self.knots = [0, len(self.positions) - 1]
@@ -136,7 +136,8 @@ class ActiveSetSolver(ABC):
         Returns False if the table has no room for one.
         """
         sums = self.detrended_sums()
-        excess = np.abs(self.gradients(sums))
+        excess = self.gradients(sums)
+        np.abs(excess, out=excess)
         excess -= self.thresholds[:-1]
         left = self.knots[:-1]
         excess[left] = 0

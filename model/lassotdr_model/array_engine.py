@@ -137,7 +137,7 @@ class ArrayEngine(Engine, ABC):
         self._check_range(start, stop)
         listed = np.array(penalties or [], dtype=np.int64).reshape(-1, 2)
         positions, sizes = listed[:, 0], listed[:, 1]
-        edges = np.r_[start, positions, stop]
+        edges = np.concatenate(([start], positions, [stop]))
         self._require(self._w[start:stop].sum() <= WEIGHT_SUM_LIMIT, "the weights add up to too much")
         self._require(len(listed) <= self.max_active, "more candidates than the table holds")
         self._require(

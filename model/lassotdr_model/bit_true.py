@@ -6,7 +6,7 @@ import numpy as np
 
 from lassotdr_fw.engine import OVERFLOW, Moments
 
-from .active_set import ActiveSetSolver, Array, differences, prefix
+from .active_set import ActiveSetSolver, Array, prefix
 from .array_engine import ArrayEngine
 from .formats import (
     CENTRE_FRACTION,
@@ -66,32 +66,33 @@ class BitTrueSolver(ActiveSetSolver):
         wk = self.w * self.k
         self._kk, self._ky = dot(wk, self.k), dot(wk, self.y)
         self._yy = dot(self.w * self.y, self.y)
-        self._sums = np.stack([self.sum_w, self.sum_k, self.sum_y], axis=1)
+        self._sums = np.stack([self.sum_w, self.sum_k, self.sum_y])
         self._fine_sum_y = self.sum_y << FIT_SHIFT
+        # On a Type 1 path all nodes share one column.
+        self._limits = np.zeros((3, len(self.positions) if self._listed else 1), np.int64)
+        self.pulls, self.targets, self.thresholds = np.broadcast_to(self._limits, (3, len(self.positions)))
 
     def _saturate(self, raw: int, number: Format) -> int:
-        held = number.saturate(raw)
-        if held != raw:
-            self.flags |= OVERFLOW
-        return held
+        if number.lowest <= raw <= number.highest:
+            return raw
+        self.flags |= OVERFLOW
+        return number.saturate(raw)
 
     def set_lambda(self, lam: int) -> None:
         pulls = [min(max(int(lam) * p >> PENALTY.fraction, 1), self._pull_limit) for p in self._penalties]
-        own = np.array(pulls if self._listed else pulls[0])
-        targets = own << FIT_SHIFT
-        self.pulls, self.targets, self.thresholds = (
-            np.broadcast_to(row, len(self.positions))
-            for row in (own, targets, targets + (targets >> MARGIN_SHIFT))
-        )
+        targets = [pull << FIT_SHIFT for pull in pulls]
+        own = pulls, targets, [target + (target >> MARGIN_SHIFT) for target in targets]
+        self._limits[:] = own if self._listed else [row[:1] for row in own]
 
     def _segments(self) -> list[list[int]]:
         """Σ w, Σ wk and Σ wy of each segment."""
-        return differences(self._sums[self.knots]).T.tolist()
+        sums = self._sums.take(self.knots, axis=1)
+        return (sums[:, 1:] - sums[:, :-1]).tolist()
 
     def fit_segments(self) -> bool:
         ws, ks, ys = self._segments()
-        pulls = differences(self.pulls[self.knots] * self.signs).tolist()
-        totals = [y + pull for y, pull in zip(ys, pulls, strict=True)]
+        pulls = [self.pulls.item(knot) * sign for knot, sign in zip(self.knots, self.signs, strict=True)]
+        totals = [y + right - left for y, left, right in zip(ys, pulls, pulls[1:], strict=False)]
         covariance, variance = self._ky << CENTRE_FRACTION, self._kk << CENTRE_FRACTION
         for w, k, total in zip(ws, ks, totals, strict=True):
             centre = (k << CENTRE_FRACTION) // w
@@ -173,13 +174,11 @@ class BitTrueEngine(ArrayEngine):
             self._running = np.zeros((len(terms), self.length + 1), np.int64)
             for row, term in zip(self._running, terms, strict=True):
                 np.cumsum(term, out=row[1:])
-        found = []
-        for start, stop in ranges:
-            sums = (self._running[:, stop] - self._running[:, start]).tolist()
-            for index, upper in enumerate(sums[7:], 4):
-                sums[index] += upper << 32
-            found.append(Moments._make(sums[:7]))
-        return found
+        ends = self._running.take(np.array(ranges, np.int64).reshape(-1, 2), axis=1)
+        found = (ends[..., 1] - ends[..., 0]).T.tolist()
+        for sums in found if len(ends) > len(Moments._fields) else ():
+            sums[4:] = [low + (high << 32) for low, high in zip(sums[4:7], sums[7:], strict=True)]
+        return list(map(Moments._make, found))
 
     def line_sums(self, ranges: list[tuple[int, int]]) -> list[tuple[Any, ...]]:
         return [

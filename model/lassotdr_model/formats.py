@@ -1,6 +1,7 @@
 """Every number format of the engine, derived from the range, the weights and the capacity."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import numpy.typing as npt
@@ -33,11 +34,11 @@ class Format:
     def one(self) -> int:
         return 1 << self.fraction
 
-    @property
+    @cached_property
     def highest(self) -> int:
         return (1 << (self.integer + self.fraction)) - 1
 
-    @property
+    @cached_property
     def lowest(self) -> int:
         return -self.highest - 1 if self.signed else 0
 

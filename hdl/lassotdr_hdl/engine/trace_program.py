@@ -133,11 +133,12 @@ class TraceProgram:
         p.result(7, yy, base=out)
 
     def _make_single(self, value: Register, top: Register) -> None:
-        """The bits of an IEEE 754 single; `top` numbers a word's sign bit. Its leading one adds itself to the exponent."""
+        """Make it the bits of an IEEE 754 single. `top` is the number of a word's sign bit."""
         p = self.p
         with p.when(value > 0):
             length = p.let(bit_length(value))
             digits = value << top - length >> p.widths.word - 1 - SINGLE_DIGITS
+            # The leading one adds itself to the exponent.
             p.assign(value, digits + (length + (_SINGLE_BIAS - 2) << SINGLE_DIGITS - 1))
 
     def survey(self) -> None:
