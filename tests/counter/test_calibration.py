@@ -8,11 +8,13 @@ import pytest
 from counter.model_board import ModelBoard
 from counter.sweep import judge, random_case
 from lassotdr.board import BoardError
-from lassotdr.board.calibration import calibrate
-from lassotdr.board.calibration.detector import Intervals, dead_time_ns
+from lassotdr.board.calibration import _Bench, calibrate
+from lassotdr.board.calibration.detector import DetectorFigures, Intervals, dead_time_ns
 from lassotdr.cli import main
+from lassotdr_fw.counter.timing import DEFAULTS, metres_per_ns
 from lassotdr_model.detector import Detector
 from lassotdr_model.simulator import Fault, Link
+from lassotdr_sim.virtual_board.optics import INGAAS, SHORT_LINK
 
 LINK = Link(4000.0, (Fault(1500.0, 0.5, -55.0),))
 FREE = Detector(10_237, 800, 0.05, 1500)
@@ -44,6 +46,17 @@ def test_the_detector_the_delay_and_the_length_are_found(detector, photons):
     assert not detector.afterpulse or figures.afterpulse_ns == pytest.approx(detector.afterpulse_ns, rel=0.15)
     assert found.delay_ns == pytest.approx(740, abs=20)
     assert found.ended and found.length_m == pytest.approx(4000, rel=0.02)
+
+
+def test_a_faint_fibre_is_measured_to_its_end():
+    """With so many dark counts, its last 100 m can be too few to stand out."""
+    detector = INGAAS["ingaas-gated"][0]
+    figures = DetectorFigures(10, 1210, detector.dark_hz, detector.afterpulse, detector.afterpulse_ns, 20_000)
+    for seed in range(25):
+        board = ModelBoard(SHORT_LINK, detector, 0.01, seed=seed, delay_ns=370)
+        board._instrument._time_scale = 0.005
+        seen = _Bench(board, dict(DEFAULTS), 2048, 600, print).fibre(figures)
+        assert seen.ended and (seen.reach_ns - 370) * metres_per_ns(DEFAULTS) == pytest.approx(450, abs=5)
 
 
 @pytest.mark.parametrize("wrong_db", [-8, 12])

@@ -130,18 +130,20 @@ async def commands_that_no_driver_sends_are_refused(dut: Any) -> None:
 @engine_test
 async def a_sweep_skips_what_cannot_have_crossed_its_threshold(dut: Any) -> None:
     _, engine = await connect(dut)
-    # The long segment holds the slope still while the short one behind it is split.
-    levels = [9000] * 4000 + [5000] * 8 + [4900] * 8
-    await bridge(engine.load)(pack_samples(levels, [100] * len(levels)))
 
-    def solve_again() -> tuple[int, int, int]:
-        engine.begin(0, len(levels))
-        size, before = engine.solve(200_000).size, engine.cycles()
-        return size, engine.solve(20_000).size, engine.cycles() - before
+    def cycles_to_split(length: int) -> int:
+        """A long segment of four measurements holds the slope still, while a short one behind it is split."""
+        weights = [4000 * (k % (length // 4) == 0) for k in range(length)] + [100] * 16
+        engine.load(pack_samples([9000] * length + [5000] * 8 + [4900] * 8, weights))
+        engine.begin(0, len(weights))
+        assert engine.solve(200_000).size == 1
+        before = engine.cycles()
+        assert engine.solve(20_000).size == 2
+        return engine.cycles() - before
 
-    before, after, cycles = await bridge(solve_again)()
-    assert (before, after) == (1, 2)
-    assert 1 < cycles / (len(levels) / parameters()["lanes"]) < 2
+    # The sweep that certifies the split must leave the long segment out.
+    more = await bridge(cycles_to_split)(4000) - await bridge(cycles_to_split)(2000)
+    assert round(more * parameters()["lanes"] / 2000) == 1
 
 
 @engine_test

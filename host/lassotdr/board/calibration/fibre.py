@@ -30,7 +30,7 @@ class Sighting:
     """Times are from the trigger. Light is in photons per ns, for each ns of the pulse."""
 
     onset_ns: float  # light has surely begun by then
-    reach_ns: float  # the last light that stands out, less the pulse
+    reach_ns: float  # the last light, less the pulse
     ended: bool  # and there it drops, rather than fades
     folded: bool  # light fills the whole period
     level: float  # of the backscatter there, at the least; 0 if only reflections show
@@ -75,6 +75,9 @@ def sight(survey: Survey, bin_ns: int, pulse_ns: int) -> Sighting | None:
     onward = ENDED_SHARE * level / per_count * 10 ** (-FALL_DB_PER_NS * bin_ns * (beyond - last) / 10)
     deficit = (onward * live[beyond] - excess[beyond]).sum()
     ended = level and _sigmas(counts[beyond].sum() + max(deficit, 0), deficit) > MEASURED_SIGMAS
+    # Faint light needs a long range to stand out, and the fibre may end anywhere in the last such range.
+    near = slice(last, after + beyond.size if ended else last + 1)
+    likeliest = last + _likeliest_last(counts[near], excess[near], level / per_count * live[near])
     unexplained = (floor - DARK_DRIFT * survey.exposure.dark_counts) * live[floor_from:].sum()
     folded = _sigmas(counts[floor_from:].sum(), unexplained) > MEASURED_SIGMAS
 
@@ -87,7 +90,7 @@ def sight(survey: Survey, bin_ns: int, pulse_ns: int) -> Sighting | None:
         load -= (1 / max(alive[floor_from:].mean(), LEAST_LIVE) - 1) / MOST_PHOTONS * (not blinded)
     return Sighting(
         onset_ns=onset * bin_ns,
-        reach_ns=max((last + 1) * bin_ns - pulse_ns, onset * bin_ns),
+        reach_ns=max((likeliest + 1) * bin_ns - pulse_ns, onset * bin_ns),
         ended=bool(ended or 0 < OPEN_END * level < peaks[max(last - pulse_bins - 1, 0) :].max()),
         folded=bool(folded),
         level=float(level * (1 - doubt)),
@@ -122,6 +125,12 @@ def delay_ns(survey: Survey, bin_ns: int, pulse_ns: int) -> float | None:
         return float(counts @ np.log(expected) - expected.sum())
 
     return BIN_NS * max(range(max(latest - 6 * pulse, 0), latest + 1, max(width // 4, 1)), key=likelihood)
+
+
+def _likeliest_last(counts: Floats, excess: Floats, expected: Floats) -> int:
+    """The bin up to which the counts are best explained with the expected light, and then without."""
+    unlit = np.maximum(counts - excess, 1e-3)
+    return int(np.argmax(np.cumsum(counts * np.log1p(expected / unlit) - expected)))
 
 
 def _is_blinded(survey: Survey, alive: Floats) -> bool:
