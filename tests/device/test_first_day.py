@@ -126,9 +126,9 @@ def test_ctrl_c_saves_what_was_counted(rig, tmp_path, monkeypatch):
     monkeypatch.setattr("tqdm.tqdm.update", interrupt_once)
     rig.do("detector gated")
     file = str(tmp_path / "part.csv")
-    assert main(["acquire", "--port", rig.port, "-o", file, "--seconds", "20", "--gate-ns", "20"]) == 130
+    assert main(["acquire", "--port", rig.port, "-o", file, "--seconds", "5", "--gate-ns", "20"]) == 130
     trace = lassotdr.read(file)
-    assert 0 < trace.averaging_s < 16
+    assert 0 < trace.averaging_s < 4
     assert trace.exposure.pulses == pytest.approx(trace.averaging_s * 0.005 / 5.01e-6 / 2, rel=0.01)
     assert trace.values[20:120].mean() / trace.exposure.pulses == pytest.approx(0.19, rel=0.1)
 
