@@ -21,6 +21,7 @@ PARTS = (
     "lanes",
     "rp2040",
     "crowded",
+    "judgement",
     "rounds",
     "startup",
     "scaling",
@@ -28,7 +29,7 @@ PARTS = (
     "watching",
     "delays",
 )
-ON_REQUEST = ("crowded", "rounds", "watching", "delays")  # together, they take an hour
+ON_REQUEST = ("crowded", "judgement", "rounds", "watching", "delays")  # together, they take an hour
 
 
 def show(title: str, rows: list[list[str]]) -> None:
@@ -65,6 +66,7 @@ def main() -> None:
         "lanes": cycles.lane_table,
         "rp2040": lambda trace: rp2040.table("Test bench", trace, PICO_HEAP_KB),
         "crowded": lambda _: rp2040.table("100 events", links.crowded(), ESP32_HEAP_KB),
+        "judgement": lambda _: rp2040.judgement_table(),
         "rounds": lambda _: rp2040.rounds_table(),
         "startup": startup,
         "scaling": lambda _: scaling.table(),

@@ -23,6 +23,7 @@ ANALYSIS = "pipeline.py:analyze"
 HEAD = ["Trace", "Heap, kB", "Events", "Time, s", "Collecting", "Stack, bytes", "Live heap, kB", "Faults"]
 PROFILED = 15
 ROUNDS, CYCLE_ROUNDS = 1000, 50
+JUDGED_ROUNDS = 10
 
 
 def measure(
@@ -62,6 +63,17 @@ def table(name: str, trace: lassotdr.Trace, heap_kb: int) -> list[list[str]]:
     with TraceBench(heap_kb) as bench:
         figures, faults, _ = measure(bench, trace)
     return [HEAD, [name, str(heap_kb), *figures, "; ".join(faults)]]
+
+
+def judgement_table() -> list[list[str]]:
+    """The test bench under the monitor: two rounds with a fault, and then quiet ones."""
+    rows = [["Heap, kB", "A quiet round, s", "Live heap, kB", "Stack, bytes", "Failures"]]
+    for heap_kb in (PICO_HEAP_KB, ESP32_HEAP_KB):
+        done = rounds.monitor(1, JUDGED_ROUNDS, rounds.LONG, heap_kb)
+        usage = done.usage
+        figures = f"{done.quiet_s:.2f}", f"{usage.heap_bytes / 1000:.1f}", f"{usage.stack_bytes:,}"
+        rows.append([str(heap_kb), *figures, "; ".join(usage.failures) or "none"])
+    return rows
 
 
 def rounds_table() -> list[list[str]]:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from counter.model_board import ModelBoard
-from counter.sweep import judge, random_case
+from counter.sweep import calibrated, judge, random_case
 from lassotdr.board import BoardError
 from lassotdr.board.calibration import _Bench, calibrate
 from lassotdr.board.calibration.detector import DetectorFigures, Intervals, dead_time_ns
@@ -57,6 +57,11 @@ def test_a_faint_fibre_is_measured_to_its_end():
         board._instrument._time_scale = 0.005
         seen = _Bench(board, dict(DEFAULTS), 2048, 600, print).fibre(figures)
         assert seen.ended and (seen.reach_ns - 370) * metres_per_ns(DEFAULTS) == pytest.approx(450, abs=5)
+
+
+def test_the_echo_of_an_open_end_is_not_measured_as_fibre():
+    case = random_case(1000)
+    assert calibrated(case)[1].length_m == pytest.approx(case.link.length_m, abs=50)
 
 
 @pytest.mark.parametrize("wrong_db", [-8, 12])

@@ -75,8 +75,9 @@ def sight(survey: Survey, bin_ns: int, pulse_ns: int) -> Sighting | None:
     onward = ENDED_SHARE * level / per_count * 10 ** (-FALL_DB_PER_NS * bin_ns * (beyond - last) / 10)
     deficit = (onward * live[beyond] - excess[beyond]).sum()
     ended = level and _sigmas(counts[beyond].sum() + max(deficit, 0), deficit) > MEASURED_SIGMAS
-    # Faint light needs a long range to stand out, and the fibre may end anywhere in the last such range.
-    near = slice(last, after + beyond.size if ended else last + 1)
+    # Faint light needs a long range to stand out, and the fibre may end anywhere about the last one.
+    # If a single bin stands out, that is the end, and what follows it is an echo.
+    near = slice(last, 2 * after - last - 1 if ended else last + 1)
     likeliest = last + _likeliest_last(counts[near], excess[near], level / per_count * live[near])
     unexplained = (floor - DARK_DRIFT * survey.exposure.dark_counts) * live[floor_from:].sum()
     folded = _sigmas(counts[floor_from:].sum(), unexplained) > MEASURED_SIGMAS
