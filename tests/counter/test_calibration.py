@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from counter.model_board import ModelBoard
-from counter.sweep import calibrated, judge, random_case
+from counter.sweep import calibrated, judge, mistakes, random_case
+from lassotdr.analysis import analyze_trace
 from lassotdr.board import BoardError
 from lassotdr.board.calibration import _Bench, calibrate
 from lassotdr.board.calibration.detector import DetectorFigures, Intervals, dead_time_ns
@@ -115,3 +116,16 @@ def test_the_command_says_what_it_found_and_stores_it(monkeypatch, capsys):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_random_detector_on_a_random_link_gives_the_right_table(seed):
     assert judge(random_case(seed)) == []
+
+
+def test_a_faint_fibre_is_sought_with_a_long_pulse_where_only_its_open_end_shows():
+    board = ModelBoard(Link(8800.0, end_reflectance_db=-14.0), Detector(7970, 800, 0.015, 1100), 4.5e-8)
+    assert calibrate(board).length_m == pytest.approx(8800, abs=50)
+
+
+@pytest.mark.parametrize("seed", [28, 112])
+def test_connectors_on_a_faint_fibre_do_not_pass_for_its_backscatter(seed):
+    case = random_case(seed)
+    board, found = calibrated(case)
+    assert found.delay_ns == pytest.approx(case.delay_ns, abs=30)
+    assert mistakes(analyze_trace(board.acquire()), case.link) == []

@@ -31,8 +31,8 @@ FIRST_PULSE_NS = 60
 SURVEY_PAUSE_DECAYS = 3
 # A survey overstates the afterpulses, so that no error of their figures passes for light behind the end.
 SURVEY_AFTERPULSE, SURVEY_DECAY = 1.6, 1.25
-DELAY_COUNTS = 200  # in the first pulse length
-DELAY_S = 5, 60
+DELAY_SIGMAS = 14  # of the light in the first two pulse lengths, over the dark counts
+FIRST_DELAY_S = 5
 DIM = 100  # with this many times too little light, advice is of more use than a longer look
 UNSEEN_DB = 10  # what to try when the light is off the scale
 
@@ -169,7 +169,9 @@ class _Bench:
                 position_m = seen.brightest_ns * metres_per_ns(self.base)
                 raise _too_bright(f"it is blind from about {position_m:.0f} m; add {2 * UNSEEN_DB} dB")
 
-            resolved_ns = max((seen.reach_ns - seen.onset_ns) / SURVEY_PULSES, FIRST_PULSE_NS)
+            # If only reflections show, the fibre may still begin at the trigger.
+            length_ns = seen.reach_ns - (seen.onset_ns if seen.level else 0)
+            resolved_ns = max(length_ns / SURVEY_PULSES, FIRST_PULSE_NS)
             better_ns = _whole_clocks(min(seen.brightest_pulse_ns, resolved_ns, LONGEST_PULSE_NS))
             is_dim = seen.brightest_pulse_ns > DIM * pulse_ns and seconds > LEAST_DARK_S
             if not range_ns / 2 < wanted_ns < 1.5 * range_ns or pulse_ns > 3 * better_ns:
@@ -189,17 +191,17 @@ class _Bench:
         pulse_ns = int(chosen["pulse_ns"])
         window_ns = min(fibre.onset_ns + 8 * pulse_ns, chosen["bins"] * chosen["bin_ns"])
         bin_ns = _whole_clocks(max(pulse_ns / 16, window_ns / self.capacity + BIN_NS))
-        settings = (
-            self.base | chosen | {"bin_ns": bin_ns, "bins": int(window_ns // bin_ns), "seconds": DELAY_S[0]}
-        )
+        settings = self.base | chosen | {"bin_ns": bin_ns, "bins": int(window_ns // bin_ns)}
+        settings["seconds"] = FIRST_DELAY_S
         while True:
             survey = self.board.survey(True, False, **settings)
             found = surveys.delay_ns(survey, bin_ns, pulse_ns)
             first = int((found or 0) // bin_ns)
-            counts = survey.counts[first : first + -(-2 * pulse_ns // bin_ns)].sum()
-            if found is not None and counts >= DELAY_COUNTS:
+            counts = survey.counts[first : first + -(-2 * pulse_ns // bin_ns)]
+            light = (counts - survey.exposure.dark_counts).sum()
+            if found is not None and light > DELAY_SIGMAS * math.sqrt(counts.sum()):
                 return found
-            if settings["seconds"] * GROWTH > min(self.longest_s, DELAY_S[1] * GROWTH):
+            if settings["seconds"] * GROWTH > self.longest_s:
                 return fibre.onset_ns if found is None else found
             settings["seconds"] *= GROWTH
 

@@ -65,9 +65,9 @@ def sight(survey: Survey, bin_ns: int, pulse_ns: int) -> Sighting | None:
     flattened = light * 10 ** (FALL_DB_PER_NS * np.minimum(times - times[last], 0) / 10)
     first, stop = onset + pulse_bins, last - pulse_bins - 1
     ranges = [part for part in np.array_split(np.arange(first, max(stop, first)), LEVEL_RANGES) if part.size]
-    measured = [part for part in ranges if _sigmas(counts[part].sum(), excess[part].sum()) > MEASURED_SIGMAS]
+    measured = _measured(ranges, counts, excess)
     level = min((flattened[part].mean() for part in measured), default=0.0)
-    # Of faint ranges, only the lucky ones count as measured.
+    # The dimmest of several faint ranges is still a lucky one.
     doubt = max((2 / _sigmas(counts[part].sum(), excess[part].sum()) for part in measured), default=0.0)
 
     after = int(lit[lit[:, 0] == last, 1].min())
@@ -111,7 +111,9 @@ def delay_ns(survey: Survey, bin_ns: int, pulse_ns: int) -> float | None:
     if not lit.size:
         return None
     width, pulse = bin_ns // BIN_NS, pulse_ns // BIN_NS
-    latest = int(lit[:, 1].min()) * width
+    # Faint light needs a long range to stand out, and may have begun anywhere in it.
+    begin, latest = (int(edge) * width for edge in lit[np.argmin(lit[:, 1])])
+    earliest = max(min(latest - 6 * pulse, begin - 2 * pulse), 0)
     stop = min((latest + 3 * pulse) // width + 2, counts.size)
     counts, live, unlit = counts[:stop], live[:stop], np.maximum(counts - signal * live, 1e-3)[:stop]
 
@@ -125,7 +127,21 @@ def delay_ns(survey: Survey, bin_ns: int, pulse_ns: int) -> float | None:
         expected = unlit + heights @ shapes
         return float(counts @ np.log(expected) - expected.sum())
 
-    return BIN_NS * max(range(max(latest - 6 * pulse, 0), latest + 1, max(width // 4, 1)), key=likelihood)
+    return BIN_NS * max(range(earliest, latest + 1, max(width // 4, 1)), key=likelihood)
+
+
+def _measured(ranges: list[NDArray[np.int64]], counts: Floats, excess: Floats) -> list[NDArray[np.int64]]:
+    """The ranges whose light stands out, the others as one. None if those may hold no light at all.
+
+    Without the others, the level could be that of the ranges with reflections alone.
+    """
+    sigmas = [_sigmas(counts[part].sum(), excess[part].sum()) for part in ranges]
+    clear = [part for part, size in zip(ranges, sigmas, strict=True) if size > MEASURED_SIGMAS]
+    faint = [part for part, size in zip(ranges, sigmas, strict=True) if size <= MEASURED_SIGMAS]
+    if 2 * len(faint) < len(ranges) or not faint:
+        return clear
+    pool = np.concatenate(faint)
+    return [*clear, pool] if _sigmas(counts[pool].sum(), excess[pool].sum()) > MEASURED_SIGMAS else []
 
 
 def _likeliest_last(counts: Floats, excess: Floats, expected: Floats) -> int:
