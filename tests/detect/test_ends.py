@@ -118,3 +118,10 @@ def test_a_loss_just_before_the_trace_stops_is_not_a_bright_floor(measure, loss_
         ("start", None),
         ("loss", pytest.approx(loss_db, abs=0.05)),
     ]
+
+
+def test_bright_samples_before_an_open_end_do_not_draw_it_nearer():
+    counts = np.random.default_rng(0).poisson(np.r_[1000 * 10 ** (-np.arange(150) / 2500), np.full(30, 3)])
+    counts[142:152] = 850, 850, 850, 850, 850, 940, 945, 945, 1e6, 1e7
+    result = analyze_trace(Trace(counts.astype(float), "counts", 10.0, pulse_ns=100))
+    assert result["link"]["length_m"] == pytest.approx(1500, abs=10)

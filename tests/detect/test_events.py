@@ -161,3 +161,12 @@ def test_connectors_four_pulses_apart(measure, assert_table):
 def test_a_smaller_peak_before_a_larger_one_is_not_hidden(measure, assert_table):
     link = Link(6000, tuple(Fault(3000 + 50 * i, 0.3, -55 + 5 * i) for i in range(3)))
     assert_table(measure(link, launch_counts=100_000), link)
+
+
+def test_a_low_peak_in_long_bins_stays_in_its_place():
+    """From bin to bin, the fibre falls by a third of the peak's height."""
+    levels = -0.0613 * np.arange(125) - np.repeat([0, 0.7, 1.5, 2.35, 30], [28, 31, 26, 38, 2])
+    levels[84:86] += 0.19, 0.52
+    levels += np.random.default_rng(0).normal(0, 0.007, 125)
+    result = analyze_trace(Trace(levels, "db", 306.0, pulse_ns=2850))
+    assert inner(result)[-1]["position_m"] == pytest.approx(84 * 306, abs=310)

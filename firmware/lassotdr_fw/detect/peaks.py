@@ -199,10 +199,16 @@ class Walk:
             # Single samples are too noisy to tell; the steepest rise of their means is not.
             return max(engine.survey(at, top_at + 1, top_at + 1 - at, width)[0].rise_at, at)
         half = probe(engine, earliest, top_at + 1, base + height / 2).last_below
+        if half < 0:
+            return at  # the fibre falls by as much as the peak rises, so no level marks its foot
         # The foot is no longer than the rest of the edge.
         start = max(half - max(width // 2, min(top_at - half, 3 * width)), earliest)
-        foot = base + self.slope * (start - at) + max(2 * noise, min(height / 20, FAINT_DB))
-        return max(probe(engine, start, top_at + 1, foot, self.slope).last_below + 1, start)
+        level, margin = base + self.slope * (start - at), max(2 * noise, min(height / 20, FAINT_DB))
+        scan = probe(engine, start, top_at + 1, level + margin, self.slope)
+        if scan.last_below < 0 and 0 <= scan.lowest < margin * LEVEL_ONE:
+            # Noise has put the base too low, or the last samples of the fibre too high.
+            scan = probe(engine, start, top_at + 1, level + 2 * margin, self.slope)
+        return max(scan.last_below + 1, start)
 
     def _crown(self, event: Event, top: float, height: float) -> None:
         """Give an event its peak. A saturated top is longer than the pulse, or free of noise."""
