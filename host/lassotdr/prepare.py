@@ -89,6 +89,7 @@ def prepare(
         "gaps": has_gaps,
         "bin_m": trace.spacing_m * rebin,
         "photon_db": -5 * math.log10(factor),
+        "dead_time_m": _dead_bins(trace) * trace.spacing_m,
         "find_zero": trace.unit == "counts" and trace.start_m >= 0 and overrides.delay_ns is None,
         "find_floor": overrides.dark_counts is None,
     }
@@ -139,6 +140,13 @@ def _has_whole_counts(trace: Trace) -> bool:
 
 def _corrections(trace: Trace) -> tuple[Any, ...]:
     return trace.exposure.corrections if trace.exposure else ()
+
+
+def _dead_bins(trace: Trace) -> float:
+    """From a click until the detector can click again, as a board counts it. Gated, to the next gate."""
+    if not trace.exposure:
+        return 0.0
+    return max(trace.exposure.corrections[1] / 2, trace.exposure.afterpulse_delay_bins)
 
 
 def _bridge(levels_db: Floats) -> Floats:

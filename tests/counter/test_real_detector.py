@@ -178,3 +178,39 @@ def test_a_file_keeps_the_corrections_exactly(tmp_path, ending, gate_ns):
 def test_a_damaged_calibration_is_refused(stated):
     with pytest.raises(InputError, match="calibration"):
         Exposure(1000, **stated)
+
+
+def in_wide_bins(link, detector, delay_ns, seconds):
+    """They hide where in them a reflection's clicks lay, and so when the detector woke."""
+    window = {"bin_ns": 200, "pulse_ns": 370, "bins": 250, "delay_ns": delay_ns, "seconds": seconds}
+    board = ModelBoard(link, detector, 1e-4, delay_ns)
+    return lassotdr.analyze(board.acquire(**settings_of(detector, **window))).to_dict()
+
+
+@pytest.mark.parametrize(
+    ("link", "delay_ns"),
+    [
+        (Link(4000.0, launch_reflectance_db=-45), 600),
+        (Link(4000.0, launch_reflectance_db=-45), 640),
+        (Link(4000.0, (Fault(1000.0, 0.3, -45.0),), launch_reflectance_db=None), 600),
+    ],
+)
+def test_what_is_left_of_an_echo_is_named_and_is_no_reflection(link, delay_ns):
+    result = in_wide_bins(link, Detector(2445, 100, 0.07, 250), delay_ns, 20)
+    assert len(result["events"]) == 2 + len(link.faults)
+    assert any("detector's echo" in warning for warning in result["warnings"])
+
+
+def test_what_is_left_of_the_last_afterpulses_is_not_trusted_as_fibre():
+    result = in_wide_bins(Link(4000.0, end_reflectance_db=None), Detector(2445, 100, 0.07, 1000), 680, 300)
+    doubts = [doubt["code"] for doubt in result["doubts"]]
+    assert result["link"]["length_m"] == pytest.approx(4000, abs=40) or doubts == ["afterpulses"]
+
+
+@pytest.mark.parametrize("fault", [Fault(250.0, 0.3, -62.0), Fault(250.0, 0.0, -55.0)])
+def test_a_connector_one_dead_time_behind_another_is_kept(fault):
+    detector = Detector(2445, 100, 0.07, 250)
+    board = ModelBoard(Link(4000.0, (fault,), launch_reflectance_db=-45), detector, 1e-4)
+    trace = board.acquire(**settings_of(detector, bin_ns=50, pulse_ns=150, bins=900, seconds=60))
+    _, connector, _ = lassotdr.analyze(trace).to_dict()["events"]
+    assert connector["kind"] == "reflection" and connector["position_m"] == pytest.approx(250, abs=10)

@@ -39,7 +39,7 @@ SATURATED_SHARE = 0.9  # of the most clicks that the detector could give
 LEAST_LIVE, LEAST_LIVE_GATED = 0.25, 0.75
 STRAINED_PULSES = 8
 RECOVERY_BITS = 17, 32, 17, 17, 17, 16, 16, 16, 16, 18, 18, 32, 24
-LEAD_IN = 2  # its place in a recovery
+LEAD_IN, _DELAY = 2, 3  # their places in a recovery
 LOOPBACK_SHOTS = 100
 LOOPBACK_BINS = 16
 
@@ -250,7 +250,7 @@ class Counter:
             raise DetectorSaturated(what + "; attenuate the light, or measure for less time")
         if not correction:
             self._check_light(bins)
-        return self._setup(), [what] if masked else []
+        return self._setup(max(dead / 2, recovery[_DELAY])), [what] if masked else []
 
     def loopback(self, wired: bool = False) -> dict:
         """Count the trigger's own pulses: inside the FPGA, or `wired` from its pin to the detector's."""
@@ -342,7 +342,7 @@ class Counter:
         """The shots in which each bin was open."""
         return self._shots // self._run.gate_period * max(self._run.gate_width, 1)
 
-    def _setup(self) -> "Setup":
+    def _setup(self, dead_bins: float) -> "Setup":
         settings, (start, width, lead_in) = self.settings, self.window
         metres = metres_per_ns(settings)
         return {
@@ -352,6 +352,7 @@ class Counter:
             "pulse_ns": settings["pulse_ns"],
             "level_offset_db": LEVEL_OFFSET_DB,
             "counts": True,
+            "dead_time_m": dead_bins * BIN_NS * width * metres,
         }
 
     def _check_access(self, start: int, count: int) -> None:

@@ -118,8 +118,10 @@ def _of_echoes(instrument: Instrument, link: Link) -> "Iterator[Doubt]":
     """A detector's afterpulses repeat the trace a dead time or a gate later, and with it the fibre's end.
 
     Two copies with one delay show it: a faint peak without a loss, the launch as a gain, or the end.
+    If the dead time is known, that of the end is enough.
     """
     events, sections, width = link.events, link.sections, instrument.width
+    dead_time = instrument.dead_time
     copies: list[tuple[float, float, int]] = []  # delay, its deviation, and the event
     for index in range(1, len(events)):
         event, is_end = events[index], index == len(sections)
@@ -135,6 +137,14 @@ def _of_echoes(instrument: Instrument, link: Link) -> "Iterator[Doubt]":
             sources = [events[i + 1] for i, fall in enumerate(falls) if fall < to_level(3 * COUNTER_SHARE)]
         for source in sources:
             delay = event.position - source.position
+            # Afterpulses begin with the dead time, and take a share of it to die away.
+            is_on_time = dead_time and -2 * width < delay - dead_time < 2 * width + dead_time / 4
+            if is_end and is_on_time and (event.top is None or source.top is not None):
+                message = (
+                    "the end comes one dead time after a deep loss: what lies between may be afterpulses"
+                )
+                yield "afterpulses", message, source.position
+                return
             for other, deviation, at in copies:
                 is_same = abs(delay - other) < width / 2 + 2 + 2 * (deviation + event.deviation)
                 # Among gainers and connectors, two such delays agree by chance unless one is the end's.

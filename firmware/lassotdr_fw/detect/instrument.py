@@ -49,6 +49,7 @@ class Instrument:
         self.photon_db = photon_db
         self.has_holes = False  # some samples hold no measurement
         self.blinds = False  # masked samples are where light blinded the detector or filled a counter
+        self.dead_time = 0.0  # in samples, if the counts were corrected for one
         self.zero, self.lit = 0, engine.length
         self.lost_db = self.ceiling_db = self.floor = 0.0
         self.afterpulsing = 0.0, 1.0  # the share of clicks that come late, and their decay length

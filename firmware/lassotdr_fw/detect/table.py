@@ -9,6 +9,7 @@ from .lines import Line
 from .link import Event, Link
 from .priors import (
     BARE_GLASS_DB,
+    FAINT_DB,
     FAULT_DB,
     LEAST_DB,
     LEAST_REFLECTANCE_DB,
@@ -29,6 +30,9 @@ DEFAULT_BACKSCATTER_DB = -81.0  # of a 1 ns pulse in standard fibre at 1550 nm
 METRES_PER_NS = 0.1021
 
 GHOST_MARGIN_DB = 10  # an overloaded receiver may understate the reflections that make a ghost by this
+# The corrections spread a bin's clicks evenly, and a reflection's are not. So a dead time later they leave
+# a third of its afterpulses at the most, which is this far under the reflection.
+ECHO_DB = 15
 
 
 class Table:
@@ -115,10 +119,8 @@ class Table:
         row["loss_db"], row["loss_uncertainty_db"] = round(loss, 3), round(junction.deviation, 4)
         is_lossy = abs(loss) > max(3 * junction.deviation, LEAST_DB)
         if row["reflectance_db"] is not None:
-            if not is_lossy and self.is_ghost(event, True):
-                self.warnings.append(
-                    "the peak at %.0f m is a ghost of earlier reflections" % row["position_m"]
-                )
+            if cause := self._false_peak(event, row, is_lossy):
+                self.warnings.append("the peak at %.0f m is %s" % (row["position_m"], cause))
                 return False
             row["kind"] = "reflection"
         elif not is_lossy or not junction.is_step:
@@ -129,6 +131,21 @@ class Table:
             row["range_m"] = [self.metres(event.position + side * event.deviation) for side in (-2, 2)]
             self.unlocated.append(row)
         return True
+
+    def _false_peak(self, event: Event, row: "EventRow", is_lossy: bool) -> "str | None":
+        """What makes this peak, if no reflection need be there."""
+        if not is_lossy and self.is_ghost(event, True):
+            return "a ghost of earlier reflections"
+        instrument = self.instrument
+        # An echo comes with a dip, which may tilt the section beside it.
+        if instrument.dead_time and not (is_lossy and abs(row["loss_db"] or 0) > FAINT_DB):
+            source_m = self.metres(event.position - instrument.dead_time)
+            least_db = (row["reflectance_db"] or 0) + ECHO_DB
+            for source in self.events:
+                is_on_time = abs(source["position_m"] - source_m) < self.resolution_m + instrument.spacing_m
+                if is_on_time and (source["reflectance_db"] or least_db) > least_db:
+                    return "the detector's echo of the reflection one dead time before it"
+        return None
 
     def _row(self, kind: str, event: Event, base: float, loss: float = 9.0) -> "EventRow":
         instrument = self.instrument
