@@ -44,13 +44,15 @@ def prepare(
     first = trace.exposure.lead_in_bins if trace.exposure else 0  # these only serve the corrections
     if first >= len(trace.values):
         raise InputError(f"the {first:,} lead-in bins leave nothing of the trace")
-    levels_db = corrected_db(trace)[first:stop]
-    warnings = _warnings(trace, levels_db)
     is_counted, has_gaps = _has_whole_counts(trace), bool(np.isnan(trace.values).any())
+    power = _photons(trace)[first:stop] if is_counted else None
+    levels_db = corrected_db(trace)[first:stop] if power is None else _photons_db(power)
+    warnings = _warnings(trace, levels_db)
     pulse_samples = (trace.pulse_m or 0) / trace.spacing_m
 
     top_db = 0.0 if is_counted else float(np.nanmax(levels_db, initial=-1e300))
-    power = corrected_power(trace)[first:stop] if is_counted else 10 ** ((levels_db - top_db) / 5)
+    if power is None:
+        power = 10 ** ((levels_db - top_db) / 5)
     rebin = overrides.rebin or (resample.rebinning(power, pulse_samples) if is_counted else 1)
     if rebin > len(power) // 2 and rebin > 1:
         raise InputError(f"rebinning by {rebin:,} leaves nothing of {len(power):,} samples")
@@ -115,20 +117,26 @@ def corrected_db(trace: Trace) -> Floats:
     if not _has_whole_counts(trace):
         positive = trace.values[trace.values > 0]
         return 5 * np.log10(np.maximum(trace.values, positive.min() / 2 if positive.size else 0.5))
-    try:
-        levels_db = counts.reference_db(np.nan_to_num(trace.values), *_corrections(trace))
-    except ValueError as error:
-        raise InputError(str(error)) from error
-    return np.where(np.isnan(trace.values), np.nan, levels_db)
+    return _photons_db(_photons(trace))
 
 
 def corrected_power(trace: Trace) -> Floats:
     """The same as a power. Corrected counts may be negative, so that their means are right."""
-    levels_db = corrected_db(trace)
-    if not _has_whole_counts(trace):
-        return 10 ** (levels_db / 5)
-    photons = counts.photons(np.nan_to_num(trace.values), *_corrections(trace))[0]
-    return np.where(np.isnan(levels_db), np.nan, photons)
+    return _photons(trace) if _has_whole_counts(trace) else 10 ** (corrected_db(trace) / 5)
+
+
+def _photons(trace: Trace) -> Floats:
+    is_missing = np.isnan(trace.values)
+    try:
+        photons = counts.measured_photons(np.where(is_missing, 0, trace.values), *_corrections(trace))
+    except ValueError as error:
+        raise InputError(str(error)) from error
+    photons[is_missing] = np.nan
+    return photons
+
+
+def _photons_db(photons: Floats) -> Floats:
+    return 5 * np.log10(np.maximum(photons, 0.5))
 
 
 def _has_whole_counts(trace: Trace) -> bool:

@@ -20,8 +20,9 @@ Array = npt.NDArray[Any]
 
 def prefix(values: Array) -> Array:
     """Element j is the sum of the values before j."""
-    sums = np.zeros(len(values) + 1, dtype=values.dtype)
-    values.cumsum(out=sums[1:])
+    sums = np.empty(len(values) + 1, dtype=values.dtype)
+    sums[0] = 0
+    np.add.accumulate(values, out=sums[1:])
     return sums
 
 
@@ -121,32 +122,44 @@ class ActiveSetSolver(ABC):
 
     def gradients(self, sums: Array) -> Array:
         """Σ w·residual from each node on; the last node is left out."""
-        knots, levels = np.array(self.knots), np.array(self.levels)
-        left, counts = knots[:-1], differences(knots)
-        anchors = np.array(self.signs[:-1]) * self.targets[left] + sums[left] - levels * self.sum_w[left]
-        gradients = levels.repeat(counts)
-        gradients *= self.sum_w[:-1]
-        gradients -= sums[:-1]
+        gradients, anchors, counts = self.unanchored_gradients(sums)
         gradients += anchors.repeat(counts)
         return gradients
+
+    def unanchored_gradients(self, sums: Array) -> tuple[Array, Array, Array]:
+        """The gradients less one number in each segment; those numbers; and the nodes of each segment."""
+        knots = np.array(self.knots)
+        left, counts = knots[:-1], differences(knots)
+        gradients = np.array(self.levels).repeat(counts)
+        gradients *= self.sum_w[:-1]
+        gradients -= sums[:-1]
+        return gradients, self.targets[left] * self.signs[:-1] - gradients[left], counts
+
+    def largest_excesses(self, sums: Array) -> Array:
+        """Per segment, the most by which a gradient passes its threshold."""
+        excess = np.abs(self.gradients(sums))
+        excess -= self.thresholds[:-1]
+        left = self.knots[:-1]
+        excess[left] = 0
+        return np.maximum.reduceat(excess, left)
+
+    def worst_node(self, first: int, gradients: Array, anchor: Any) -> int:
+        """Of the nodes from `first` on, with `gradients` + `anchor`: the first with the largest excess."""
+        excess = np.abs(gradients + anchor)
+        excess -= self.thresholds[first : first + len(excess)]
+        return int(excess.argmax())
 
     def sweep(self) -> bool:
         """Update the worst coordinate of each segment until none is over its threshold.
 
         Returns False if the table has no room for one.
         """
-        sums = self.detrended_sums()
-        excess = self.gradients(sums)
-        np.abs(excess, out=excess)
-        excess -= self.thresholds[:-1]
-        left = self.knots[:-1]
-        excess[left] = 0
-        margins = self.rounding_margin(differences(self.sum_w[self.knots]))
-        size = self.size
-        for violated in (np.maximum.reduceat(excess, left) > margins).nonzero()[0].tolist():
+        sums, knots, size = self.detrended_sums(), self.knots, self.size
+        margins = self.rounding_margin(differences(self.sum_w.take(knots)))
+        for violated in (self.largest_excesses(sums) > margins).nonzero()[0].tolist():
             segment = violated + self.size - size
-            end = self.knots[segment + 1]
-            while self.knots[segment] != end:
+            end = knots[segment + 1]
+            while knots[segment] != end:
                 worst = self._worst_coordinate(segment, sums)
                 if worst is None:
                     segment += 1
@@ -160,19 +173,14 @@ class ActiveSetSolver(ABC):
         left, right = self.knots[segment : segment + 2]
         if right - left < 2:
             return None
-        inside, level = slice(left + 1, right), self.levels[segment]
-        anchor = (
-            self.signs[segment] * self.targets.item(left) + sums.item(left) - level * self.sum_w.item(left)
-        )
-        gradients = level * self.sum_w[inside]
-        gradients -= sums[inside]
-        gradients += anchor
-        excess = np.abs(gradients)
-        excess -= self.thresholds[inside]
-        worst = int(excess.argmax())
-        if excess.item(worst) <= self.rounding_margin(self.sum_w.item(right) - self.sum_w.item(left)):
-            return None
-        return left + 1 + worst, gradients.item(worst)
+        first, level, before = left + 1, self.levels[segment], self.sum_w.item(left)
+        anchor = self.signs[segment] * self.targets.item(left) + sums.item(left) - level * before
+        gradients = self.sum_w[first:right] * level
+        gradients -= sums[first:right]
+        worst = self.worst_node(first, gradients, anchor)
+        node, gradient = first + worst, gradients.item(worst) + anchor
+        margin = self.rounding_margin(self.sum_w.item(right) - before)
+        return (node, gradient) if abs(gradient) - self.thresholds.item(node) > margin else None
 
     def _soft_threshold(self, segment: int, node: int, gradient: Any) -> None:
         """One coordinate update, β = soft(gradient, pull) / G_jj, on the segment's own centred column.

@@ -1,6 +1,7 @@
 """The engine interface on NumPy arrays. A subclass supplies the arithmetic."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from lassotdr_fw.engine import (
     Solution,
 )
 
-from .active_set import ActiveSetSolver, Array, prefix
+from .active_set import ActiveSetSolver, Array, differences
 from .formats import (
     DEFAULT_CAPACITY,
     DEFAULT_MAX_ACTIVE,
@@ -32,10 +33,16 @@ from .formats import (
     WEIGHT,
     Widths,
 )
-from .survey import Stretch
+from .survey import Surveyed
+
+
+def _weighted(values: Array, k: Array) -> Array:
+    return values if len(k) == len(values) else values[k]
 
 
 class ArrayEngine(Engine, ABC):
+    divide: Callable[[Any, Any], Any]
+
     def __init__(self, capacity: int = DEFAULT_CAPACITY, max_active: int = DEFAULT_MAX_ACTIVE) -> None:
         self.widths = Widths(MAX_CAPACITY if MAX_CAPACITY < capacity <= MODEL_CAPACITY else capacity)
         self.capacity = capacity
@@ -46,9 +53,6 @@ class ArrayEngine(Engine, ABC):
 
     @abstractmethod
     def represent(self, levels: Array) -> Array: ...
-
-    @abstractmethod
-    def divide(self, numerator: Any, denominator: Any) -> Any: ...
 
     @abstractmethod
     def residuals(self, y: Array, k: Array, level: int, slope: int) -> Array:
@@ -74,7 +78,9 @@ class ArrayEngine(Engine, ABC):
         self._w = w.astype(self._y.dtype)
         self._measured = w > 0
         self._solver: ActiveSetSolver | None = None
-        self._stretch: Stretch | None = None
+        self._has_holes = not self._measured.all()
+        self._surveyed = Surveyed(self._y, self._measured)
+        self._may_differ = False  # the masked samples, from those of `_surveyed`
 
     def load_words(self, words: bytes) -> None:
         weights, levels = np.divmod(np.frombuffer(words, "<u4"), 1 << LEVEL.width)
@@ -86,51 +92,50 @@ class ArrayEngine(Engine, ABC):
 
     def weigh(self, ranges: list[tuple[int, int, int]]) -> None:
         for start, stop, weight in ranges:
-            self._solver = self._stretch = None
+            self._solver = None
             self._check_range(start, stop)
-            self._require(0 <= weight <= WEIGHT.highest, f"weight {weight} is out of range")
-            self._w[start:stop] = self._measured[start:stop] * int(weight)
+            if not 0 <= weight <= WEIGHT.highest:
+                self._refuse(f"weight {weight} is out of range")
+            self._w[start:stop] = self._measured[start:stop] * int(weight) if self._has_holes else int(weight)
+            self._may_differ = True
 
     def survey(self, start: int, stop: int, block: int, lag: int) -> list[Block]:
         self._check_range(start, stop)
         self._require(block >= 1, "a block needs at least one sample")
-        self._require(1 <= lag <= self.max_lag, f"lag {lag} is out of range")
-        if start == stop:
-            return []
-        stretch = self._stretch
-        if not (stretch and stretch.lag == lag and stretch.start <= start and stop <= stretch.stop):
-            # The next surveys are likely to lie nearby. Those at lag 1 come alone.
-            around = DEFAULT_CAPACITY * (lag > 1)
-            first, last = max(start - around, 0), max(min(start + around, self.length), stop)
-            self._stretch = None  # frees its memory first
-            self._stretch = stretch = Stretch(self._y, self._w, first, last, lag)
-        return stretch.blocks(start, stop, min(block, stop - start), self.divide)
+        if not 1 <= lag <= self.max_lag:
+            self._refuse(f"lag {lag} is out of range")
+        if self._may_differ and not np.array_equal(used := self._w > 0, self._surveyed.used):
+            self._surveyed = Surveyed(self._y, used)
+        self._may_differ = False
+        return self._surveyed.blocks(start, stop, block, lag, self.divide) if start < stop else []
 
     def probe(self, start: int, stop: int, level: int, slope: int) -> Probe:
-        positions, residuals = self._against_line(start, stop, level, slope)
-        if not len(positions):
+        k, residuals = self._against_line(start, stop, level, slope)
+        if not len(k):
             return Probe(0, -1, 0, -1, -1, -1, -1, -1)
-        coarse = self.divide(residuals, 1 << FIT_SHIFT)
-        top, bottom = coarse.argmax(), coarse.argmin()
-        above, below = positions[residuals > 0], positions[residuals <= 0]
-        ends = [int(side[end]) if len(side) else -1 for side in (above, below) for end in (0, -1)]
-        extremes = (coarse[top], positions[top], coarse[bottom], positions[bottom])
-        return Probe._make((*(value.item() for value in extremes), *ends))
+        coarse, is_above = self.divide(residuals, 1 << FIT_SHIFT), residuals > 0
+        found = []
+        for at in (coarse.argmax(), coarse.argmin()):
+            found += [coarse.item(at), start + k.item(at)]
+        for side in (k[is_above], k[~is_above]):
+            found += [start + side.item(0), start + side.item(-1)] if len(side) else [-1, -1]
+        return Probe._make(found)
 
     def split(self, start: int, stop: int, level: int, slope: int, sign: int) -> int:
-        positions, residuals = self._against_line(start, stop, level, slope)
-        if len(positions) < 2:
+        k, residuals = self._against_line(start, stop, level, slope)
+        if len(k) < 2:
             return -1
-        sums = (self._w[positions] * residuals).cumsum()[:-1]
-        return int(positions[1 + (sums.argmax() if sign > 0 else sums.argmin())])
+        residuals *= _weighted(self._w[start:stop], k)
+        sums = np.add.accumulate(residuals[:-1])
+        return start + k.item(1 + (sums.argmax() if sign > 0 else sums.argmin()))
 
     def _against_line(self, start: int, stop: int, level: int, slope: int) -> tuple[Array, Array]:
+        """The weighted samples, counted from `start`, and their residuals."""
         self._check_range(start, stop)
         fits = FIT.lowest <= level <= FIT.highest and abs(slope) * max(stop - start, 1) <= TREND.highest
         self._require(fits, "the line is out of range")
         k = (self._w[start:stop] > 0).nonzero()[0]
-        positions = k + start
-        return positions, self.residuals(self._y[positions], k, level, slope)
+        return k, self.residuals(_weighted(self._y[start:stop], k), k, level, slope)
 
     def begin(self, start: int, stop: int, penalties: list[tuple[int, int]] | None = None) -> int:
         self._solver = None
@@ -138,10 +143,11 @@ class ArrayEngine(Engine, ABC):
         listed = np.array(penalties or [], dtype=np.int64).reshape(-1, 2)
         positions, sizes = listed[:, 0], listed[:, 1]
         edges = np.concatenate(([start], positions, [stop]))
-        self._require(self._w[start:stop].sum() <= WEIGHT_SUM_LIMIT, "the weights add up to too much")
+        weights = self._w[start:stop]
+        self._require(weights.sum() <= WEIGHT_SUM_LIMIT, "the weights add up to too much")
         self._require(len(listed) <= self.max_active, "more candidates than the table holds")
         self._require(
-            bool(np.all(np.diff(edges) > 0) and np.all(np.diff(prefix(self._w)[edges]) > 0)),
+            bool((differences(edges) > 0).all() and np.add.reduceat(weights, edges[:-1] - start).all()),
             "a segment has no weighted sample",
         )
         self._require(bool(np.all((sizes > 0) & (sizes <= PENALTY.highest))), "a penalty is out of range")

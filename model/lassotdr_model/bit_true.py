@@ -1,5 +1,7 @@
 """The bit-true model: the engine in the gateware's integers. Quotients round down and saturate."""
 
+from math import ldexp
+from operator import floordiv, mul
 from typing import Any
 
 import numpy as np
@@ -39,7 +41,7 @@ def single(value: int) -> float:
     spare = value.bit_length() - SINGLE_DIGITS
     if spare <= 0:
         return float(value)
-    return float(value >> spare << spare if value >= 0 else -(-value >> spare << spare))
+    return ldexp(value >> spare if value >= 0 else -(-value >> spare), spare)
 
 
 class BitTrueSolver(ActiveSetSolver):
@@ -58,18 +60,20 @@ class BitTrueSolver(ActiveSetSolver):
     ) -> None:
         super().__init__(levels, weights, start, stop, candidates, max_active)
         self._listed = candidates is not None
-        self._penalties = [PENALTY.one, *penalties, PENALTY.one]
+        # On a Type 1 path all nodes share one penalty, and one column of `_limits`.
+        self._penalties = [PENALTY.one, *penalties, PENALTY.one] if self._listed else [PENALTY.one]
         self._pull_limit = pull_limit
         self._slope_format = slope_format(stop)
-        used = self.w > 0
-        self._used_k, self._used_w = self.k[used], self.w[used]
+        if not self._listed:
+            used = self.w > 0
+            self._used_k, self._used_w = self.k[used], self.w[used]
         wk = self.w * self.k
-        self._kk, self._ky = dot(wk, self.k), dot(wk, self.y)
-        self._yy = dot(self.w * self.y, self.y)
+        pairs = (wk, self.k), (wk, self.y), (self.w * self.y, self.y)
+        is_short = stop <= DEFAULT_CAPACITY  # then the sums fit 63 bits
+        self._kk, self._ky, self._yy = (int(a @ b) if is_short else dot(a, b) for a, b in pairs)
         self._sums = np.stack([self.sum_w, self.sum_k, self.sum_y])
         self._fine_sum_y = self.sum_y << FIT_SHIFT
-        # On a Type 1 path all nodes share one column.
-        self._limits = np.zeros((3, len(self.positions) if self._listed else 1), np.int64)
+        self._limits = np.zeros((3, len(self._penalties)), np.int64)
         self.pulls, self.targets, self.thresholds = np.broadcast_to(self._limits, (3, len(self.positions)))
 
     def _saturate(self, raw: int, number: Format) -> int:
@@ -79,10 +83,11 @@ class BitTrueSolver(ActiveSetSolver):
         return number.saturate(raw)
 
     def set_lambda(self, lam: int) -> None:
-        pulls = [min(max(int(lam) * p >> PENALTY.fraction, 1), self._pull_limit) for p in self._penalties]
-        targets = [pull << FIT_SHIFT for pull in pulls]
-        own = pulls, targets, [target + (target >> MARGIN_SHIFT) for target in targets]
-        self._limits[:] = own if self._listed else [row[:1] for row in own]
+        pulls, targets, thresholds = self._limits
+        lam, most = int(lam), self._pull_limit
+        pulls[:] = [min(lam * penalty >> PENALTY.fraction or 1, most) for penalty in self._penalties]
+        np.left_shift(pulls, FIT_SHIFT, out=targets)
+        np.add(targets, targets >> MARGIN_SHIFT, out=thresholds)
 
     def _segments(self) -> list[list[int]]:
         """Σ w, Σ wk and Σ wy of each segment."""
@@ -91,13 +96,11 @@ class BitTrueSolver(ActiveSetSolver):
 
     def fit_segments(self) -> bool:
         ws, ks, ys = self._segments()
-        pulls = [self.pulls.item(knot) * sign for knot, sign in zip(self.knots, self.signs, strict=True)]
+        pulls = (self.pulls[self.knots] * self.signs).tolist()
         totals = [y + right - left for y, left, right in zip(ys, pulls, pulls[1:], strict=False)]
-        covariance, variance = self._ky << CENTRE_FRACTION, self._kk << CENTRE_FRACTION
-        for w, k, total in zip(ws, ks, totals, strict=True):
-            centre = (k << CENTRE_FRACTION) // w
-            covariance -= total * centre
-            variance -= k * centre
+        centres = [(k << CENTRE_FRACTION) // w for w, k in zip(ws, ks, strict=True)]
+        covariance = (self._ky << CENTRE_FRACTION) - sum(map(mul, totals, centres))
+        variance = (self._kk << CENTRE_FRACTION) - sum(map(mul, ks, centres))
         slope = self._saturate((covariance << TREND_SHIFT) // variance, self._slope_format) if variance else 0
         levels = [
             ((total << TREND_SHIFT) - slope * k) // (w << SLOPE_SHIFT)
@@ -119,6 +122,22 @@ class BitTrueSolver(ActiveSetSolver):
         terms >>= SLOPE_SHIFT
         terms *= self._used_w
         return self._fine_sum_y - prefix(terms)
+
+    def largest_excesses(self, sums: Array) -> Array:
+        """With one threshold for all, as on a Type 1 path, only the two extremes can be the worst."""
+        if self._listed:
+            return super().largest_excesses(sums)
+        gradients, anchors, _ = self.unanchored_gradients(sums)
+        left = np.array(self.knots[:-1])
+        highest, lowest = np.maximum.reduceat(gradients, left), np.minimum.reduceat(gradients, left)
+        return np.maximum(highest + anchors, -anchors - lowest) - self.thresholds.item(0)
+
+    def worst_node(self, first: int, gradients: Array, anchor: int) -> int:
+        if self._listed:
+            return super().worst_node(first, gradients, anchor)
+        top, bottom = int(gradients.argmax()), int(gradients.argmin())
+        lead = gradients.item(top) + gradients.item(bottom) + 2 * anchor
+        return top if lead > 0 or (lead == 0 and top < bottom) else bottom
 
     def rounding_margin(self, weight: Any) -> Any:
         return 2 * weight  # one unit of FIT per sample from the level, and one from the trend
@@ -151,6 +170,7 @@ class BitTrueSolver(ActiveSetSolver):
 class BitTrueEngine(ArrayEngine):
     """The `fixed` engine: every result equals the gateware's."""
 
+    divide = staticmethod(floordiv)
     _running: Array | None = None  # the sums before each sample, until a weight changes
 
     def represent(self, levels: Array) -> Array:
@@ -162,40 +182,39 @@ class BitTrueEngine(ArrayEngine):
         super().weigh(ranges)
 
     def moments(self, ranges: list[tuple[int, int]]) -> list[Moments]:
-        """Integer sums are exact, so differences of running sums give the same bits, and faster."""
-        for start, stop in ranges:
-            self._check_range(start, stop)
-        if self._running is None:
-            k, y, w = np.arange(self.length), self._y, self._w
-            wk, wy = w * k, w * y
-            terms = [w > 0, w, wk, wy, wk * k, wk * y, wy * y]
-            if self.length > DEFAULT_CAPACITY:  # the last three sums can pass 64 bits, so they go in halves
-                terms[4:] = [*(term & 0xFFFFFFFF for term in terms[4:]), *(term >> 32 for term in terms[4:])]
-            self._running = np.zeros((len(terms), self.length + 1), np.int64)
-            for row, term in zip(self._running, terms, strict=True):
-                np.cumsum(term, out=row[1:])
-        ends = self._running.take(np.array(ranges, np.int64).reshape(-1, 2), axis=1)
-        found = (ends[..., 1] - ends[..., 0]).T.tolist()
-        for sums in found if len(ends) > len(Moments._fields) else ():
-            sums[4:] = [low + (high << 32) for low, high in zip(sums[4:7], sums[7:], strict=True)]
-        return list(map(Moments._make, found))
+        return [Moments._make(self._moments(start, stop)) for start, stop in ranges]
 
     def line_sums(self, ranges: list[tuple[int, int]]) -> list[tuple[Any, ...]]:
-        return [
-            (
-                count,
-                w,
-                (k << MEAN_POSITION_FRACTION) // (w or 1),
-                (y << FIT_SHIFT) // (w or 1),
-                single(kk * w - k * k),
-                single(ky * w - k * y),
-                single(yy * w - y * y),
+        found = []
+        for start, stop in ranges:
+            count, w, k, y, kk, ky, yy = self._moments(start, stop)
+            means = (k << MEAN_POSITION_FRACTION) // (w or 1), (y << FIT_SHIFT) // (w or 1)
+            found.append(
+                (count, w, *means, single(kk * w - k * k), single(ky * w - k * y), single(yy * w - y * y))
             )
-            for count, w, k, y, kk, ky, yy in self.moments(ranges)
-        ]
+        return found
 
-    def divide(self, numerator: Any, denominator: Any) -> Any:
-        return numerator // denominator
+    def _moments(self, start: int, stop: int) -> list[int]:
+        """Integer sums are exact, so differences of running sums give the same bits, and faster."""
+        self._check_range(start, stop)
+        if self._running is None:
+            self._running = self._running_sums()
+        sums = (self._running[stop] - self._running[start]).tolist()
+        if len(sums) > len(Moments._fields):
+            sums[4:] = [low + (high << 32) for low, high in zip(sums[4:7], sums[7:], strict=True)]
+        return sums
+
+    def _running_sums(self) -> Array:
+        k, y, w = np.arange(self.length), self._y, self._w
+        wk, wy = w * k, w * y
+        terms = [(w > 0).astype(np.int64), w, wk, wy, wk * k, wk * y, wy * y]
+        if self.length > DEFAULT_CAPACITY:  # the last three sums can pass 64 bits, so they go in halves
+            terms[4:] = [*(term & 0xFFFFFFFF for term in terms[4:]), *(term >> 32 for term in terms[4:])]
+        running = np.empty((len(terms), self.length + 1), np.int64)
+        running[:, 0] = 0
+        for row, term in zip(running, terms, strict=True):
+            np.add.accumulate(term, out=row[1:])
+        return running.T
 
     def residuals(self, y: Array, k: Array, level: int, slope: int) -> Array:
         return (y << FIT_SHIFT) - int(level) - (int(slope) * k >> SLOPE_SHIFT)

@@ -125,10 +125,17 @@ def reference_db(
     `convert` is within 0.0002 dB of this, plus 0.00004 dB times the ratio of dark to signal counts.
     Afterpulses add 0.00002 dB times their ratio to the signal and their time constant in bins.
     """
+    return 5 * np.log10(np.maximum(measured_photons(counts, exposure, dead, dark, recovery), 0.5))
+
+
+def measured_photons(
+    counts: ArrayLike, exposure: int = 1, dead: int = 0, dark: int = 0, recovery: Recovery | None = None
+) -> NDArray[np.float64]:
+    """The signal photons of each bin; NaN where there is no measurement."""
     signal, alive = photons(counts, exposure, dead, dark, recovery)
     signal[alive <= 2.0**-GAIN_INTEGER_BITS] = np.nan
     signal[_unusable(np.asarray(counts), recovery or Recovery())] = np.nan
-    return 5 * np.log10(np.maximum(signal, 0.5))
+    return signal
 
 
 def photons(
@@ -182,6 +189,8 @@ def _checked(counts: ArrayLike, exposure: int, dead: int, dark: int) -> Integers
 
 def _blinded(counts: NDArray, dead: int, before: float) -> NDArray:
     """Twice the shots in which each bin was blind: c[k] + 2·c[k-1] + 2·c[k-2] + ..., `dead` terms in all."""
+    if not dead:
+        return np.zeros_like(counts)
     own, earlier = (dead + 1) // 2, dead // 2
     lead = earlier + 1
     # An integer running sum may wrap; its differences are still exact.
@@ -226,7 +235,8 @@ def _afterpulses(scaled: Integers, live: Integers, recovery: Recovery) -> Intege
 
 def _level(signal: Integers) -> Integers:
     """The engine level of a signal with GAIN_FRACTION_BITS fraction bits."""
-    top = np.searchsorted(1 << np.arange(63), signal, side="right") - 1
+    top = np.frexp(signal)[1].astype(np.int64) - 1
+    top -= signal >> top == 0  # where the double was rounded up to a power of two
     mantissa = (signal << (62 - top)) >> (62 - INDEX_BITS - BETWEEN_BITS)
     index = (mantissa >> BETWEEN_BITS) - (1 << INDEX_BITS)
     between = mantissa & ((1 << BETWEEN_BITS) - 1)

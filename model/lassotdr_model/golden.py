@@ -1,5 +1,6 @@
 """The golden model: the engine in double precision."""
 
+from operator import truediv
 from typing import Any
 
 import numpy as np
@@ -101,6 +102,8 @@ class _EngineUnitSolver(GoldenSolver):
 class GoldenEngine(ArrayEngine):
     """The `float` engine."""
 
+    divide = staticmethod(truediv)
+
     def represent(self, levels: Array) -> Array:
         return levels.copy()
 
@@ -113,9 +116,6 @@ class GoldenEngine(ArrayEngine):
             sums = (float(total) for total in (w.sum(), wk.sum(), wy.sum(), wk @ k, wk @ y, wy @ y))
             found.append(Moments._make((int(np.count_nonzero(w)), *sums)))
         return found
-
-    def divide(self, numerator: Any, denominator: Any) -> Any:
-        return numerator / denominator
 
     def residuals(self, y: Array, k: Array, level: int, slope: int) -> Array:
         return y * (1 << FIT_SHIFT) - float(level) - k * (slope / (1 << SLOPE_SHIFT))
