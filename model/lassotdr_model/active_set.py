@@ -122,26 +122,25 @@ class ActiveSetSolver(ABC):
 
     def gradients(self, sums: Array) -> Array:
         """Σ w·residual from each node on; the last node is left out."""
-        gradients, anchors, counts = self.unanchored_gradients(sums)
-        gradients += anchors.repeat(counts)
+        knots = np.array(self.knots)
+        gradients, anchors = self.unanchored_gradients(sums, knots)
+        gradients += anchors.repeat(differences(knots))
         return gradients
 
-    def unanchored_gradients(self, sums: Array) -> tuple[Array, Array, Array]:
-        """The gradients less one number in each segment; those numbers; and the nodes of each segment."""
-        knots = np.array(self.knots)
-        left, counts = knots[:-1], differences(knots)
-        gradients = np.array(self.levels).repeat(counts)
+    def unanchored_gradients(self, sums: Array, knots: Array) -> tuple[Array, Array]:
+        """The gradients less one number in each segment, and those numbers."""
+        left = knots[:-1]
+        gradients = np.array(self.levels).repeat(differences(knots))
         gradients *= self.sum_w[:-1]
         gradients -= sums[:-1]
-        return gradients, self.targets[left] * self.signs[:-1] - gradients[left], counts
+        return gradients, self.targets[left] * self.signs[:-1] - gradients[left]
 
-    def largest_excesses(self, sums: Array) -> Array:
+    def largest_excesses(self, sums: Array, knots: Array) -> Array:
         """Per segment, the most by which a gradient passes its threshold."""
         excess = np.abs(self.gradients(sums))
         excess -= self.thresholds[:-1]
-        left = self.knots[:-1]
-        excess[left] = 0
-        return np.maximum.reduceat(excess, left)
+        excess[knots[:-1]] = 0
+        return np.maximum.reduceat(excess, knots[:-1])
 
     def worst_node(self, first: int, gradients: Array, anchor: Any) -> int:
         """Of the nodes from `first` on, with `gradients` + `anchor`: the first with the largest excess."""
@@ -154,10 +153,10 @@ class ActiveSetSolver(ABC):
 
         Returns False if the table has no room for one.
         """
-        sums, knots, size = self.detrended_sums(), self.knots, self.size
-        margins = self.rounding_margin(differences(self.sum_w.take(knots)))
-        for violated in (self.largest_excesses(sums) > margins).nonzero()[0].tolist():
-            segment = violated + self.size - size
+        sums, knots, before = self.detrended_sums(), self.knots, np.array(self.knots)
+        margins = self.rounding_margin(differences(self.sum_w[before]))
+        for violated in (self.largest_excesses(sums, before) > margins).nonzero()[0].tolist():
+            segment = violated + len(knots) - len(before)
             end = knots[segment + 1]
             while knots[segment] != end:
                 worst = self._worst_coordinate(segment, sums)
@@ -191,8 +190,11 @@ class ActiveSetSolver(ABC):
         """
         sign = 1 if gradient > 0 else -1
         excess = gradient - sign * self.targets.item(node)
-        before = self.sum_w.item(node) - self.sum_w.item(self.knots[segment])
-        after = self.sum_w.item(self.knots[segment + 1]) - self.sum_w.item(node)
+        at = self.sum_w.item(node)
+        before, after = (
+            at - self.sum_w.item(self.knots[segment]),
+            self.sum_w.item(self.knots[segment + 1]) - at,
+        )
         level = self.levels[segment]
         self.levels[segment : segment + 1] = [
             self.shifted_level(level, -excess, before),

@@ -134,7 +134,8 @@ class ArrayEngine(Engine, ABC):
         self._check_range(start, stop)
         fits = FIT.lowest <= level <= FIT.highest and abs(slope) * max(stop - start, 1) <= TREND.highest
         self._require(fits, "the line is out of range")
-        k = (self._w[start:stop] > 0).nonzero()[0]
+        weights = self._w[start:stop]
+        k = np.arange(stop - start) if np.count_nonzero(weights) == stop - start else weights.nonzero()[0]
         return k, self.residuals(_weighted(self._y[start:stop], k), k, level, slope)
 
     def begin(self, start: int, stop: int, penalties: list[tuple[int, int]] | None = None) -> int:

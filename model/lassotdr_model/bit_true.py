@@ -72,6 +72,7 @@ class BitTrueSolver(ActiveSetSolver):
         is_short = stop <= DEFAULT_CAPACITY  # then the sums fit 63 bits
         self._kk, self._ky, self._yy = (int(a @ b) if is_short else dot(a, b) for a, b in pairs)
         self._sums = np.stack([self.sum_w, self.sum_k, self.sum_y])
+        self._segments: list[list[int]] = []  # Σ w, Σ wk and Σ wy of each, as last fitted
         self._fine_sum_y = self.sum_y << FIT_SHIFT
         self._limits = np.zeros((3, len(self._penalties)), np.int64)
         self.pulls, self.targets, self.thresholds = np.broadcast_to(self._limits, (3, len(self.positions)))
@@ -89,14 +90,11 @@ class BitTrueSolver(ActiveSetSolver):
         np.left_shift(pulls, FIT_SHIFT, out=targets)
         np.add(targets, targets >> MARGIN_SHIFT, out=thresholds)
 
-    def _segments(self) -> list[list[int]]:
-        """Σ w, Σ wk and Σ wy of each segment."""
-        sums = self._sums.take(self.knots, axis=1)
-        return (sums[:, 1:] - sums[:, :-1]).tolist()
-
     def fit_segments(self) -> bool:
-        ws, ks, ys = self._segments()
-        pulls = (self.pulls[self.knots] * self.signs).tolist()
+        knots = np.array(self.knots)
+        sums = self._sums.take(knots, axis=1)
+        ws, ks, ys = self._segments = (sums[:, 1:] - sums[:, :-1]).tolist()
+        pulls = list(map(mul, self.pulls[knots].tolist(), self.signs))
         totals = [y + right - left for y, left, right in zip(ys, pulls, pulls[1:], strict=False)]
         centres = [(k << CENTRE_FRACTION) // w for w, k in zip(ws, ks, strict=True)]
         covariance = (self._ky << CENTRE_FRACTION) - sum(map(mul, totals, centres))
@@ -123,12 +121,12 @@ class BitTrueSolver(ActiveSetSolver):
         terms *= self._used_w
         return self._fine_sum_y - prefix(terms)
 
-    def largest_excesses(self, sums: Array) -> Array:
+    def largest_excesses(self, sums: Array, knots: Array) -> Array:
         """With one threshold for all, as on a Type 1 path, only the two extremes can be the worst."""
         if self._listed:
-            return super().largest_excesses(sums)
-        gradients, anchors, _ = self.unanchored_gradients(sums)
-        left = np.array(self.knots[:-1])
+            return super().largest_excesses(sums, knots)
+        gradients, anchors = self.unanchored_gradients(sums, knots)
+        left = knots[:-1]
         highest, lowest = np.maximum.reduceat(gradients, left), np.minimum.reduceat(gradients, left)
         return np.maximum(highest + anchors, -anchors - lowest) - self.thresholds.item(0)
 
@@ -149,7 +147,7 @@ class BitTrueSolver(ActiveSetSolver):
         """Σ wy² - Σ level·(2 Σ wy - level·Σ w) - slope·(2 Σ wky - slope·Σ wk² - 2 Σ level·Σ wk)."""
         extra = RSS_FRACTION - LEVEL.fraction
         rss, cross = self._yy << 2 * extra, 0
-        for w, k, y, fine in zip(*self._segments(), self.levels, strict=True):
+        for w, k, y, fine in zip(*self._segments, self.levels, strict=True):
             level = fine >> (FIT.fraction - RSS_FRACTION)
             rss -= level * ((y << extra + 1) - level * w)
             cross += level * k
@@ -217,7 +215,8 @@ class BitTrueEngine(ArrayEngine):
         return running.T
 
     def residuals(self, y: Array, k: Array, level: int, slope: int) -> Array:
-        return (y << FIT_SHIFT) - int(level) - (int(slope) * k >> SLOPE_SHIFT)
+        line = (k * int(slope) >> SLOPE_SHIFT) + int(level) if slope else int(level)
+        return (y << FIT_SHIFT) - line
 
     def new_solver(self, start: int, stop: int, positions: Array | None, penalties: Array) -> ActiveSetSolver:
         return BitTrueSolver(
