@@ -26,7 +26,7 @@ UNITS = {
     "edge_filter": EdgeFilter,
     "scanner": lambda widths, lanes: Scanner(128, lanes),
 }
-# No board has the counts in between.
+# No board has the other counts.
 EVERY_COUNT = [n if n in (1, FAST_LANES) else pytest.param(n, marks=pytest.mark.slow) for n in LANE_COUNTS]
 
 

@@ -7,7 +7,7 @@ from amaranth.lib.memory import Memory
 from lassotdr_model.formats import DEFAULT_CAPACITY, DEFAULT_MAX_ACTIVE, Widths
 
 from .commands import Flag, mailbox_words
-from .lanes import depth
+from .lanes import checked_lanes
 from .ports import ENGINE_PORTS
 from .scanner import Scanner
 from .sequencer import Sequencer
@@ -31,7 +31,7 @@ class Engine(wiring.Component):
             raise ValueError(f"max_active must be from 1 to {MAX_TABLE}, not {max_active}")
         self.capacity = Widths(capacity).capacity
         self.max_active = max_active
-        self.lanes = 1 << depth(lanes)
+        self.lanes = checked_lanes(lanes)
         self.mailbox_words = mailbox_words(max_active)
         super().__init__(ENGINE_PORTS)
 

@@ -18,10 +18,14 @@ class Entry(NamedTuple):
     payload: Value
 
 
-def depth(lanes: int) -> int:
+def checked_lanes(lanes: int) -> int:
     if lanes not in LANE_COUNTS:
         raise ValueError(f"lanes must be one of {LANE_COUNTS}, not {lanes}")
-    return lanes.bit_length() - 1
+    return lanes
+
+
+def depth(lanes: int) -> int:
+    return checked_lanes(lanes).bit_length() - 1
 
 
 def total(m: Module, values: Sequence[Value]) -> Value:
