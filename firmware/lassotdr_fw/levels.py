@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
 NEPERS_PER_DB = log(10) / 5  # of received power, per one-way dB
+HALF_NEPER = NEPERS_PER_DB / 2
 
 # On a board, `min` and `max` take as long as the rest of these two.
 

@@ -29,7 +29,12 @@ class Cells:
         self.rate = rate
         self.stiffness = stiffness
         self.beat = beat  # the engine's
+        self.reach = groups[-1][-1][0] if groups else 0.0  # the last cell's age
         self.prepare()
+
+    def freeze(self) -> None:
+        """Keep only what `cheapest` needs, for a board's memory."""
+        self.groups = []
 
     def prepare(self) -> None:
         """Work out what no decay changes. Sums about the means are what single precision needs."""
@@ -140,5 +145,11 @@ def _solved(
     """Cost and power of the tail; and the two sums that give the cost of any other power."""
     ee, et, tt, ez, tz, zz = sums
     ee, ez, zz = ee - et * et / tt, ez - et * tz / tt, zz - tz * tz / tt
-    power = min(max(ez / ee, least), most) if ee > 1e-12 else 0.0
-    return zz - power * (2 * ez - power * ee) + EVENT_PRICE * steps, power, ee, ez
+    cost, power = bounded_fit(zz, ee, ez, least, most)
+    return cost + EVENT_PRICE * steps, power, ee, ez
+
+
+def bounded_fit(zz: float, ee: float, ez: float, least: float, most: float) -> "tuple[float, float]":
+    """The least Σ (z - size·e)² for a size within bounds, and that size."""
+    size = min(max(ez / ee, least), most) if ee > 1e-12 else 0.0
+    return zz - size * (2 * ez - size * ee), size

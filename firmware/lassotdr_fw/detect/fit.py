@@ -36,16 +36,14 @@ def fit(instrument: Instrument, link: Link, positions: "list[int]", has_end: boo
 
     With `has_end`, the clearest view of a counter's afterpulses is cut off, so their figures are kept.
     """
-    slope, had_tails = link.slope, bool(instrument.tails)
+    slope = link.slope
     _choose(instrument, link, positions, MINOR_PRICE)
-    if tails.fit(instrument, link, not has_end) or had_tails:
-        link.sections = []  # as seen through other tails
+    tails.fit(instrument, link, not has_end)
     if not link.sections or abs(link.slope / slope - 1) > 2 * SAME_SPREAD:
         _choose(instrument, link, positions, MINOR_PRICE)
     if instrument.afterpulsing[0] and not has_end:
         # The stairs that stood for the tails are gone now.
         tails.fit(instrument, link, True)
-        link.sections = []
         _choose(instrument, link, positions, MINOR_PRICE)
     locate.place(instrument, link, False)
     _choose(instrument, link, [], 0)

@@ -4,7 +4,7 @@ from array import array
 from math import exp, sqrt
 
 from ..engine import MAX_WEIGHT, WEIGHT_SUM_LIMIT, Engine
-from ..levels import NEPERS_PER_DB, to_level, to_power
+from ..levels import HALF_NEPER, NEPERS_PER_DB, to_level, to_power
 from .lines import Line, line_from
 from .noise import Noise
 from .priors import NEAR_WIDTHS, SINGLE_MODE_DB_PER_KM, TWOFOLD_DB, WANDER_DB
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _PIECES, _PIECE_M = 16, 500  # of the lit trace, or this long: the floor bends none of them visibly
 _BATCH = 16
 _NO_LIGHT = 0.0, 0.0, 0.0, 0.0
-_HALF_NEPER, _MOST_VARIANCE = NEPERS_PER_DB / 2, TWOFOLD_DB**2
+_MOST_VARIANCE = TWOFOLD_DB**2
 _WANDER, _HALF_NEAR = WANDER_DB**2, NEAR_WIDTHS // 2
 
 
@@ -115,24 +115,25 @@ class Instrument:
         """
         longest = max((self.lit - self.zero) // _PIECES, 4 * self.width, self.samples(_PIECE_M))
         for first in range(0, len(ranges), _BATCH):
-            batch, found = ranges[first : first + _BATCH], {}
+            batch = ranges[first : first + _BATCH]
+            kept: list[Line | None] = []
             cuts: list[tuple[int, int]] = []
             for start, stop in batch:
+                line = None
                 while known and known[0].start <= start:
                     line = known.pop(0)
-                    if line.start == start and line.stop == stop:
-                        found[start, stop] = line
-                if not (found and (start, stop) in found):
+                if not line or line.start != start or line.stop != stop:
+                    line = None
                     self._cut(start, stop, longest, cuts)
+                kept.append(line)
             pieces = self.pieces(cuts)
-            for start, stop in batch:
-                if found and (start, stop) in found:
-                    yield found[start, stop]
-                    continue
-                line = next(pieces)
-                while line.stop < stop:
-                    line.extend(next(pieces))
-                yield wandering(line, self.width)
+            for index, line in enumerate(kept):
+                if not line:
+                    line = next(pieces)
+                    while line.stop < batch[index][1]:
+                        line.extend(next(pieces))
+                    wandering(line, self.width)
+                yield line
 
     def line(self, start: int, stop: int) -> Line:
         return next(self.lines([(start, stop)]))
@@ -145,7 +146,7 @@ class Instrument:
                 start, stop = batch[index]
                 line, variance = line_from(start, stop, sums, self.unit_noise)
                 # A mean of logarithms is lower than the logarithm of the mean.
-                line.level += _HALF_NEPER * (variance if variance < _MOST_VARIANCE else _MOST_VARIANCE)
+                line.level += HALF_NEPER * (variance if variance < _MOST_VARIANCE else _MOST_VARIANCE)
                 if sums[0] and (self.floor or self.tails):
                     self._subtract(line)
                 yield line

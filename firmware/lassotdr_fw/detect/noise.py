@@ -4,7 +4,7 @@ from array import array
 from math import exp, sqrt
 
 from ..engine import LEVEL_ONE, ROUGHNESS_GAIN, Block, Engine
-from ..levels import NEPERS_PER_DB, median, to_power
+from ..levels import HALF_NEPER, median, to_power
 from .priors import CLEAR_SIGMAS, TWOFOLD_DB
 
 TYPE_CHECKING = False
@@ -19,7 +19,6 @@ LAGS_PER_FIBRE = 100  # with fewer, events are in most windows
 
 _PER_ROUGHNESS = 0.5117 / ROUGHNESS_GAIN / LEVEL_ONE  # sqrt(π / 12)
 _CLEAR = CLEAR_SIGMAS * 4 * LEVEL_ONE * _PER_ROUGHNESS
-_HALF_NEPER = NEPERS_PER_DB / 2
 _NEIGHBOURS = 3
 _POOLED = 16  # blocks that share one estimate of the correlation
 
@@ -59,7 +58,7 @@ class Noise:
             noise = block.roughness * _PER_ROUGHNESS + 1e-4 if is_noisy else NO_SIGNAL_DB
             self.levels.append(level)
             self._noises.append(noise)
-            self._referred.append(noise * exp(level * _HALF_NEPER) if noise < NO_SIGNAL_DB else 0)
+            self._referred.append(noise * exp(level * HALF_NEPER) if noise < NO_SIGNAL_DB else 0)
             self.sharpest.append(max(block.rise, -block.fall) / LEVEL_ONE if lag == width else 99)
             edges.add(block)
         self._colours = array("f", [FADING_COLOUR] * len(self.levels))
@@ -134,10 +133,9 @@ class Noise:
                 like.append(noise)
         vote, count = NO_SIGNAL_DB, len(like)
         if like:
-            like.sort()
-            vote = min((like[count // 2] + like[(count - 1) // 2]) / 2, 2 * like[0]) / exp(
-                level * _HALF_NEPER
-            )
+            like.sort()  # in place: `median` would copy it, hundreds of times
+            middle = (like[count // 2] + like[(count - 1) // 2]) / 2
+            vote = min(middle, 2 * like[0]) / exp(level * HALF_NEPER)
         if count > _NEIGHBOURS:
             return vote
         # Noise in dB grows at most as fast as the power falls.

@@ -4,7 +4,7 @@ from math import exp, log
 
 from ..levels import NEPERS_PER_DB, to_power
 from .cost import expected
-from .decay import Cells, best_decay
+from .decay import Cells, best_decay, bounded_fit
 from .instrument import Instrument, Tail, wander
 from .lines import Line
 from .link import Link
@@ -29,12 +29,12 @@ _SOURCES = 4
 _REFITS = 3
 
 
-def fit(instrument: Instrument, link: Link, anew: bool) -> bool:
-    """Give the instrument the tails of the link's events. True if there is any.
+def fit(instrument: Instrument, link: Link, anew: bool) -> None:
+    """Give the instrument the tails of the link's events, and drop the sections if that changes their view.
 
     `anew` measures a counter's afterpulsing again.
     """
-    is_counter = instrument.photon_db is not None
+    is_counter, had_tails = instrument.photon_db is not None, bool(instrument.tails)
     instrument.tails = []
     if is_counter and anew:
         instrument.afterpulsing = _afterpulsing(instrument, link)
@@ -53,7 +53,8 @@ def fit(instrument: Instrument, link: Link, anew: bool) -> bool:
         if has_own:
             instrument.tails += _own_tail(instrument, link, index)
         index += 1
-    return bool(instrument.tails)
+    if had_tails or instrument.tails:
+        link.sections = []
 
 
 def _loss(link: Link, index: int) -> float:
@@ -94,7 +95,8 @@ def _afterpulsing(instrument: Instrument, link: Link) -> "tuple[float, float]":
             least = min([cells.cheapest(instrument.samples(m), -1.0, 1e9, True)[0] for m in (15, 50, 150)])
             usual = 3 * cells.count + EVENT_PRICE * len(cells.groups)
             sources.append((index, cells, min(usual / (least + 1), 1) ** 2))
-            reach, cells.groups = max(reach, cells.groups[-1][-1][0]), []  # a board's memory
+            reach = max(reach, cells.reach)
+            cells.freeze()
     if not sources:
         return 0.0, 1.0
 
@@ -106,11 +108,11 @@ def _afterpulsing(instrument: Instrument, link: Link) -> "tuple[float, float]":
             own, power, own_ee, own_ez = cells.cheapest(decay, min(most, 0), max(most, 0), True)
             ee, ez = ee + trust * source * source * own_ee, ez + trust * source * own_ez
             cost += trust * (own + power * (2 * own_ez - power * own_ee))
-        share = min(max(ez / ee, 0.0), COUNTER_SHARE) if ee > 1e-12 else 0.0
-        return cost - share * (2 * ez - share * ee), share, decay
+        cost, share = bounded_fit(cost, ee, ez, 0.0, COUNTER_SHARE)
+        return cost, share, decay
 
     plain = sum([trust * cells.cheapest(0.0, 0.0, 0.0, True)[0] for _, cells, trust in sources])
-    # Between two of the decay lengths that are tried first, a tail cannot gain twice as much.
+    # A rule of thumb: between two of the decay lengths that are tried first, no tail gains twice as much.
     cost, share, decay = best_decay(trial, instrument.width, reach, plain - EVENT_PRICE / 2)
     return (share, decay) if cost + EVENT_PRICE < plain else (0.0, 1.0)
 
@@ -137,7 +139,8 @@ def _own_tail(instrument: Instrument, link: Link, index: int) -> "list[Tail]":
                 and first[0][1] - first[-1][1] > 2 * abs(power) * exp(-first[0][0] / decay) + COUNTER_SHARE
             ):
                 skipped = int((first.pop(0)[0] + first[0][0]) / 2)
-        cells.prepare()
+        if skipped:
+            cells.prepare()
     # It has to show within the spans. Only then may it stand in for some of their steps.
     plain = cells.cheapest(0.0, 0.0, 0.0, True)[0] if skipped == 0 else plain
     if cost + EVENT_PRICE * (1 if instrument.photon_db is None else 2) > plain:
@@ -169,7 +172,7 @@ def _best_tail(
         cost, power, _, _ = cells.cheapest(decay, -min(most, OVERLOAD_ERROR), most, drops)
         return cost + EVENT_PRICE * (power < 0), power, decay
 
-    reach = min(cells.groups[-1][-1][0], 3 * instrument.samples(TAIL_M))
+    reach = min(cells.reach, 3 * instrument.samples(TAIL_M))
     return best_decay(trial, instrument.width, reach, 1e30)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lassotdr.board.client import Survey
-from lassotdr_fw.counter.timing import BIN_NS
+from lassotdr_fw.counter.timing import BIN_NS, DEFAULTS, metres_per_ns
 from lassotdr_model.counts import photons
 
 Floats = NDArray[np.float64]
@@ -16,7 +16,7 @@ MEASURED_SIGMAS = 4
 ENDED_SHARE = 0.3  # of the light, under which it must surely fall: a loss of 2.6 dB
 OPEN_END = 1e5  # times the backscatter of a 1 ns pulse: a reflectance of about -30 dB
 DARK_DRIFT = 0.1
-FALL_DB_PER_NS = 0.4e-3 * 0.102  # of the light, in fibre of 0.2 dB/km
+FALL_DB_PER_NS = 0.4e-3 * metres_per_ns(DEFAULTS)  # of the light, in fibre of 0.2 dB/km
 LEVEL_RANGES = 10
 FLOOR_SHARE = 0.05  # of the period, at the least
 # What a detector can take. Free-running: the photons in a dead time, which leave it alive in over half
