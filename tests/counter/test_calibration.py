@@ -129,3 +129,8 @@ def test_connectors_on_a_faint_fibre_do_not_pass_for_its_backscatter(seed):
     board, found = calibrated(case)
     assert found.delay_ns == pytest.approx(case.delay_ns, abs=30)
     assert mistakes(analyze_trace(board.acquire()), case.link) == []
+
+
+@pytest.mark.parametrize("seed", [45, 2367])
+def test_the_echo_of_the_end_in_the_next_gate_is_no_doubt(seed):
+    assert judge(random_case(seed)) == []

@@ -225,7 +225,8 @@ class _Analysis:
         else:
             table.add_end(end, False, table.end_db)
             for event in later:
-                if not table.is_ghost(event, False):
+                is_echo = end.top is not None and instrument.is_dead_time(event.position - end.position)
+                if not (is_echo or table.is_ghost(event, False)):
                     self._doubt(
                         "beyond_end",
                         "a reflection past the end is no ghost: the fibre may go on",

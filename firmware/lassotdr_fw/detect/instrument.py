@@ -66,6 +66,10 @@ class Instrument:
         """How many of these samples hold no measurement."""
         return stop - start - self.engine.line_sums([(start, stop)])[0][0] if self.has_holes else 0
 
+    def is_dead_time(self, delay: float) -> bool:
+        """Whether a peak that comes so many samples after another may be the detector's echo of it."""
+        return self.dead_time > 0 and abs(delay - self.dead_time) < self.width + 1
+
     def deviation(self, position: float, level: float) -> float:
         """Of a mean over one width, where the trace has this level."""
         return self.noise.deviation(self.noise.index(position), level)

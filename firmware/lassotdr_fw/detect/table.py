@@ -138,12 +138,11 @@ class Table:
             return "a ghost of earlier reflections"
         instrument = self.instrument
         # An echo comes with a dip, which may tilt the section beside it.
-        if instrument.dead_time and not (is_lossy and abs(row["loss_db"] or 0) > FAINT_DB):
-            source_m = self.metres(event.position - instrument.dead_time)
+        if not (is_lossy and abs(row["loss_db"] or 0) > FAINT_DB):
             least_db = (row["reflectance_db"] or 0) + ECHO_DB
             for source in self.events:
-                is_on_time = abs(source["position_m"] - source_m) < self.resolution_m + instrument.spacing_m
-                if is_on_time and (source["reflectance_db"] or least_db) > least_db:
+                delay = (row["position_m"] - source["position_m"]) / instrument.spacing_m
+                if instrument.is_dead_time(delay) and (source["reflectance_db"] or least_db) > least_db:
                     return "the detector's echo of the reflection one dead time before it"
         return None
 
