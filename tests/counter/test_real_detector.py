@@ -214,3 +214,23 @@ def test_a_connector_one_dead_time_behind_another_is_kept(fault):
     trace = board.acquire(**settings_of(detector, bin_ns=50, pulse_ns=150, bins=900, seconds=60))
     _, connector, _ = lassotdr.analyze(trace).to_dict()["events"]
     assert connector["kind"] == "reflection" and connector["position_m"] == pytest.approx(250, abs=10)
+
+
+@pytest.mark.parametrize("delay_ns", [0, 10, 20, 30, 40])
+def test_a_reflection_that_fills_the_gates_is_where_its_light_begins(delay_ns):
+    board = ModelBoard(
+        Link(3000.0, (Fault(900.0, 0.5, -40.0),), end_reflectance_db=-30), GATED, 4e-3, delay_ns
+    )
+    trace = board.acquire(
+        **settings_of(GATED, bin_ns=50, pulse_ns=250, bins=700, delay_ns=delay_ns, seconds=30)
+    )
+    _, *peaks = lassotdr.analyze(trace).to_dict()["events"]
+    assert [peak["saturated"] for peak in peaks] == [True, True]
+    assert [peak["position_m"] for peak in peaks] == pytest.approx([900, 3000], abs=1.2 * trace.spacing_m)
+
+
+def test_a_front_panel_that_fills_the_gates_is_saturated():
+    board = ModelBoard(Link(3000.0, launch_reflectance_db=-40), GATED, 4e-3, 220)
+    trace = board.acquire(**settings_of(GATED, bin_ns=50, pulse_ns=250, bins=700, delay_ns=220, seconds=30))
+    start = lassotdr.analyze(trace).to_dict()["events"][0]
+    assert start["saturated"] and start["reflectance_db"] < -40

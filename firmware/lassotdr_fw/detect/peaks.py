@@ -63,6 +63,8 @@ class Walk:
         height = top - self.level + self.slope * (event.stop - top_at)
         if top_at < event.stop and height > max(2 * PEAK_SIGMAS * self.noise, FAINT_DB):
             self._crown(event, top, height)
+            if instrument.blinds and instrument.missing(zero, min(zero + 2 * width, instrument.lit)):
+                event.is_saturated = True
         return event
 
     def edges(self, last: Event, limit: int) -> "list[Event]":
@@ -165,10 +167,12 @@ class Walk:
         """The peak that rises from `base` at `at`; None for a gainer or noise."""
         engine, width, noise = self.engine, self.width, self.noise
         top, top_at = summit(engine, at, width + width // 2 + 1, engine.length)
-        if self.instrument.blinds and self._first_masked(at, min(at + 2 * width, engine.length)) >= 0:
-            onset = probe(engine, max(at - width, earliest), at + 1, base + TWOFOLD_DB).first_above
-            onset = at if onset < 0 else onset
-            event = Event(onset, max(onset - width, earliest), self._settle(at + width, at, limit))
+        hole = self._first_masked(at, min(at + 2 * width, engine.length)) if self.instrument.blinds else -1
+        if hole >= 0:
+            # No window holds a masked sample, so the edge was seen up to a width before the peak.
+            onset = probe(engine, max(at - width, earliest), hole + 1, base + TWOFOLD_DB).first_above
+            onset = hole if onset < 0 else onset
+            event = Event(onset, max(onset - width, earliest), self._settle(max(at + width, hole), at, limit))
             event.top, event.is_saturated = max(top, base + TWOFOLD_DB), True
             return event
         around = max(top_at - width // 2, at)
