@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from lassotdr.analysis import analyze_trace
+from lassotdr.exposure import Exposure
 from lassotdr.trace import Trace
 from lassotdr_model.simulator import Acquisition, Fault, Link, Span, received_power
 
@@ -125,3 +126,21 @@ def test_bright_samples_before_an_open_end_do_not_draw_it_nearer():
     counts[142:152] = 850, 850, 850, 850, 850, 940, 945, 945, 1e6, 1e7
     result = analyze_trace(Trace(counts.astype(float), "counts", 10.0, pulse_ns=100))
     assert result["link"]["length_m"] == pytest.approx(1500, abs=10)
+
+
+@pytest.mark.parametrize("bins", [238, 242, 246, 250])
+def test_fibre_behind_a_splitter_is_no_floor_where_the_trace_stops_soon_after_it(bins):
+    link = Link(11_500, (Fault(7200, 7.2),), end_reflectance_db=None)
+    light = 1e5 * received_power(link, Acquisition(bins=bins, spacing_m=50.0, pulse_ns=1900))
+    counts = np.random.default_rng(0).poisson(light + 1e5).astype(float)
+    result = analyze_trace(
+        Trace(counts, "counts", 50.0, pulse_ns=1900, exposure=Exposure(1, dark_counts=1e5))
+    )
+    assert result["link"]["length_m"] == pytest.approx(11_500, abs=200)
+
+
+@pytest.mark.parametrize("empty", [14, 30])
+def test_a_floor_is_no_fibre_where_the_last_bins_are_empty(record, empty):
+    trace = record(Link(1200), bins=1500, launch_counts=30_000, dark_counts=300)
+    trace.values[-empty:] = 0
+    assert analyze_trace(trace)["link"]["length_m"] == pytest.approx(1200, abs=6)

@@ -62,9 +62,9 @@ def _costs(instrument: Instrument, link: Link, clearance: float) -> "list[float]
         is_late = line.stop - line.start + NEAR_WIDTHS * instrument.width < dead_zone
         weights.append(is_lit * (CERTAIN // 3 if is_late else weight))
         found.append(found[-1] + cost + (_loss_price(loss) if index else 0))
-    floor = instrument.lost_db
-    if instrument.lit == instrument.engine.length:
-        floor = max(sections[-1].level, floor)  # if the trace ends in a steady floor, it is this section
+    floor, may_be_floor = instrument.lost_db, _is_last_level(instrument, link)
+    if may_be_floor:
+        floor = max(sections[-1].level, floor)
     best = 1e9
     for end in range(len(sections), -1, -1):
         event = events[end]
@@ -73,7 +73,7 @@ def _costs(instrument: Instrument, link: Link, clearance: float) -> "list[float]
         elif end and falls[end - 1][0] < DEEP_DB:
             found[end] += EVENT_PRICE if event.top is None else EVENT_PRICE / 2
         top = sections[max(end - 1, 0)].at(event.start) if end else sections[0].level
-        if 0 < end < len(sections) and instrument.lit == instrument.engine.length:
+        if 0 < end < len(sections) and may_be_floor:
             # A floor that is nearly as bright as the fibre is rare too.
             found[end] += EVENT_PRICE * min(max(2 * TWOFOLD_DB - (top - floor), 0), 2)
         for index in range(end, len(sections)):
@@ -90,6 +90,19 @@ def _costs(instrument: Instrument, link: Link, clearance: float) -> "list[float]
                 found[end] += min(min(as_floor, as_tail) + is_mirror * 2 * EVENT_PRICE, weights[index])
         best = min(best, found[end])
     return found
+
+
+def _is_last_level(instrument: Instrument, link: Link) -> bool:
+    """Whether the trace stays at the level of its last section, which may then be a steady floor."""
+    engine, start = instrument.engine, link.events[-1].start + instrument.width
+    if instrument.lit < engine.length:
+        return False
+    if instrument.photon_db is None or start + instrument.width > engine.length:
+        return True
+    # Without their dark counts, a few bins behind the end are too noisy to make a section.
+    rest, scatter = raw_line(engine, (start + engine.length) // 2, engine.length)
+    # Bins that are all empty may lie past the laser's period, where not even dark counts come.
+    return not scatter or rest.level > link.sections[-1].level - 2 * TWOFOLD_DB
 
 
 def _loss_price(loss: float) -> float:
