@@ -13,7 +13,7 @@ class Setup(TypedDict, total=False):
     gaps: bool  # masked counts are missing rather than saturated
     bin_m: float  # the length of one bin, where a sample is the mean of several
     photon_db: float  # the level of one count in such a sample
-    dead_time_m: float  # that the counts were corrected for; gated, from gate to gate
+    dead_samples: float  # the dead time that the counts were corrected for; gated, from gate to gate
     find_zero: bool  # estimate time zero
     find_floor: bool  # estimate the floor
     floor: float  # for a difference: the power of the floor, which is left in

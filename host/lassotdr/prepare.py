@@ -91,7 +91,7 @@ def prepare(
         "gaps": has_gaps,
         "bin_m": trace.spacing_m * rebin,
         "photon_db": -5 * math.log10(factor),
-        "dead_time_m": _dead_bins(trace) * trace.spacing_m,
+        "dead_samples": _dead_bins(trace) / factor,
         "find_zero": trace.unit == "counts" and trace.start_m >= 0 and overrides.delay_ns is None,
         "find_floor": overrides.dark_counts is None,
     }

@@ -352,7 +352,7 @@ class Counter:
             "pulse_ns": settings["pulse_ns"],
             "level_offset_db": LEVEL_OFFSET_DB,
             "counts": True,
-            "dead_time_m": dead_bins * BIN_NS * width * metres,
+            "dead_samples": dead_bins,
         }
 
     def _check_access(self, start: int, count: int) -> None:

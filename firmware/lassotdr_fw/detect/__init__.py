@@ -81,7 +81,7 @@ class _Analysis:
         photon_db = setup.get("photon_db", 0.0) - (setup.get("level_offset_db") or 0.0) if counts else None
         self.instrument = instrument = Instrument(engine, spacing_m, result["pulse_m"] / spacing_m, photon_db)
         instrument.blinds = counts and not setup.get("gaps")
-        instrument.dead_time = setup.get("dead_time_m", 0.0) / spacing_m
+        instrument.dead_time = setup.get("dead_samples", 0.0)
         signal.find(instrument, self.front_panel)
         # A trace that starts before its front panel has had its delay measured.
         if instrument.zero > self.front_panel and setup.get("find_zero", counts and self.origin_m >= 0):

@@ -138,7 +138,7 @@ class Table:
             return "a ghost of earlier reflections"
         instrument = self.instrument
         # An echo comes with a dip, which may tilt the section beside it.
-        if not (is_lossy and abs(row["loss_db"] or 0) > FAINT_DB):
+        if instrument.dead_time and not (is_lossy and abs(row["loss_db"] or 0) > FAINT_DB):
             least_db = (row["reflectance_db"] or 0) + ECHO_DB
             for source in self.events:
                 delay = (row["position_m"] - source["position_m"]) / instrument.spacing_m

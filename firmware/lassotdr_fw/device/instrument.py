@@ -202,8 +202,11 @@ class Instrument:
         elif self._holds == COUNTS:
             own, warnings = self.counter.convert(self._length, self._correction, self._recovery)
             lead_in = self._recovery[LEAD_IN] if self._recovery else 0
-            known = {"level_offset_db": own["level_offset_db"], "counts": True}
-            known["dead_time_m"] = own["dead_time_m"] / own["spacing_m"] * setup["spacing_m"]
+            known = {
+                "level_offset_db": own["level_offset_db"],
+                "dead_samples": own["dead_samples"],
+                "counts": True,
+            }
         else:
             self._holds = None  # the analysis overwrites the weights
         known.update(setup or {})
