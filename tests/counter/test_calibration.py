@@ -123,6 +123,10 @@ def test_a_faint_fibre_is_sought_with_a_long_pulse_where_only_its_open_end_shows
     assert calibrate(board).length_m == pytest.approx(8800, abs=50)
 
 
+def test_an_open_end_does_not_limit_the_light_for_a_gated_detector():
+    assert judge(random_case(2231)) == []
+
+
 @pytest.mark.parametrize("seed", [28, 112])
 def test_connectors_on_a_faint_fibre_do_not_pass_for_its_backscatter(seed):
     case = random_case(seed)

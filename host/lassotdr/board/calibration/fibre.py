@@ -78,13 +78,17 @@ def sight(survey: Survey, bin_ns: int, pulse_ns: int) -> Sighting | None:
     # Faint light needs a long range to stand out, and the fibre may end anywhere about the last one.
     # If a single bin stands out, that is the end, and what follows it is an echo.
     near = slice(last, 2 * after - last - 1 if ended else last + 1)
-    likeliest = last + _likeliest_last(counts[near], excess[near], level / per_count * live[near])
+    last_light = max(
+        level, float(np.median(light[max(last - pulse_bins // 2, 0) : last + 1]))
+    )  # may be a peak
+    likeliest = last + _likeliest_last(counts[near], excess[near], last_light / per_count * live[near])
     unexplained = (floor - DARK_DRIFT * survey.exposure.dark_counts) * live[floor_from:].sum()
     folded = _sigmas(counts[floor_from:].sum(), unexplained) > MEASURED_SIGMAS
 
     peaks = np.convolve(flattened, np.ones(pulse_bins + 1))[: last + 1] * bin_ns
     if survey.timing.gate_width:
-        launch = max((np.median(light[part]) for part in measured), default=light.max())
+        # Only the backscatter counts: a reflection may fill the gates.
+        launch = max(np.median(light[part]) for part in measured or [np.arange(last + 1)])
         load, brightest = launch * pulse_ns * survey.timing.gate_width * BIN_NS / MOST_PHOTONS_GATED, onset
     else:
         load, brightest = (1 / max(alive.min(), LEAST_LIVE) - 1) / MOST_PHOTONS, int(np.argmin(alive))
