@@ -1,6 +1,6 @@
 """Calibrates and measures random detectors on random links, and judges the tables.
 
-For the figures in docs/verification.md, from the folder tests: python -m counter.sweep 200 1000
+For the figures in docs/verification.md, from the folder tests: python -m counter.sweep 400 4000
 """
 
 import math
