@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m uv pip install --quiet --compile-bytecode --python $
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile
 READY := .venv/.ready
 
-.PHONY: help setup demo test test-slow rp2040 test-rp2040 mutants lint vectors verilog generate bitstream flash bench lock clean
+.PHONY: help setup demo test test-slow test-netlist rp2040 test-rp2040 mutants lint vectors verilog generate bitstream flash bench lock clean
 
 help: ## list these targets
 	@sed -n 's/^\([a-z0-9-]*\):.* ## \(.*\)/\1\t\2/p' Makefile | expand -t 14
@@ -29,6 +29,9 @@ test: $(READY) ## models, testbenches, firmware, virtual board and PC tools
 
 test-slow: $(READY) ## proofs, the synthesised netlist and fresh installs
 	$(PYTEST) -m slow
+
+test-netlist: $(READY) ## of those, only the synthesised netlist
+	$(PYTEST) tests/link/test_netlist.py
 
 rp2040: $(READY) ## build MicroPython's RP2 port and fetch its emulator, unless they are cached
 	$(BIN)/python -m lassotdr_sim.rp2040.build

@@ -22,3 +22,11 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: .ci/run
+
+  netlist:
+    runs-on: ubuntu-24.04
+    container: python:3.11-bookworm
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - run: make test-netlist
