@@ -45,14 +45,16 @@ def prepare(
     if first >= len(trace.values):
         raise InputError(f"the {first:,} lead-in bins leave nothing of the trace")
     is_counted, has_gaps = _has_whole_counts(trace), bool(np.isnan(trace.values).any())
-    power = _photons(trace)[first:stop] if is_counted else None
-    levels_db = corrected_db(trace)[first:stop] if power is None else _photons_db(power)
+    if is_counted:
+        power, top_db = _photons(trace)[first:stop], 0.0
+        levels_db = counts.photons_db(power)
+    else:
+        levels_db = corrected_db(trace)[first:stop]
+        top_db = float(np.nanmax(levels_db, initial=-1e300))
+        power = 10 ** ((levels_db - top_db) / 5)
     warnings = _warnings(trace, levels_db)
     pulse_samples = (trace.pulse_m or 0) / trace.spacing_m
 
-    top_db = 0.0 if is_counted else float(np.nanmax(levels_db, initial=-1e300))
-    if power is None:
-        power = 10 ** ((levels_db - top_db) / 5)
     rebin = overrides.rebin or (resample.rebinning(power, pulse_samples) if is_counted else 1)
     if rebin > len(power) // 2 and rebin > 1:
         raise InputError(f"rebinning by {rebin:,} leaves nothing of {len(power):,} samples")
@@ -117,7 +119,7 @@ def corrected_db(trace: Trace) -> Floats:
     if not _has_whole_counts(trace):
         positive = trace.values[trace.values > 0]
         return 5 * np.log10(np.maximum(trace.values, positive.min() / 2 if positive.size else 0.5))
-    return _photons_db(_photons(trace))
+    return counts.photons_db(_photons(trace))
 
 
 def corrected_power(trace: Trace) -> Floats:
@@ -133,10 +135,6 @@ def _photons(trace: Trace) -> Floats:
         raise InputError(str(error)) from error
     photons[is_missing] = np.nan
     return photons
-
-
-def _photons_db(photons: Floats) -> Floats:
-    return 5 * np.log10(np.maximum(photons, 0.5))
 
 
 def _has_whole_counts(trace: Trace) -> bool:

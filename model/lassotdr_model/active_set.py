@@ -190,11 +190,8 @@ class ActiveSetSolver(ABC):
         """
         sign = 1 if gradient > 0 else -1
         excess = gradient - sign * self.targets.item(node)
-        at = self.sum_w.item(node)
-        before, after = (
-            at - self.sum_w.item(self.knots[segment]),
-            self.sum_w.item(self.knots[segment + 1]) - at,
-        )
+        before = self.sum_w.item(node) - self.sum_w.item(self.knots[segment])
+        after = self.sum_w.item(self.knots[segment + 1]) - self.sum_w.item(node)
         level = self.levels[segment]
         self.levels[segment : segment + 1] = [
             self.shifted_level(level, -excess, before),

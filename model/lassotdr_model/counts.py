@@ -125,7 +125,12 @@ def reference_db(
     `convert` is within 0.0002 dB of this, plus 0.00004 dB times the ratio of dark to signal counts.
     Afterpulses add 0.00002 dB times their ratio to the signal and their time constant in bins.
     """
-    return 5 * np.log10(np.maximum(measured_photons(counts, exposure, dead, dark, recovery), 0.5))
+    return photons_db(measured_photons(counts, exposure, dead, dark, recovery))
+
+
+def photons_db(signal: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Held at half a photon or more, as the gateware holds them."""
+    return 5 * np.log10(np.maximum(signal, 0.5))
 
 
 def measured_photons(

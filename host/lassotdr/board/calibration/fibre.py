@@ -68,7 +68,7 @@ def sight(survey: Survey, bin_ns: int, pulse_ns: int) -> Sighting | None:
     measured = _measured(ranges, counts, excess)
     level = min((flattened[part].mean() for part in measured), default=0.0)
     # The dimmest of several faint ranges is still a lucky one.
-    doubt = max((2 / _sigmas(counts[part].sum(), excess[part].sum()) for part in measured), default=0.0)
+    doubt = max((2 / _range_sigmas(part, counts, excess) for part in measured), default=0.0)
 
     after = int(lit[lit[:, 0] == last, 1].min())
     beyond = np.arange(after, min(after + max((last - onset) // LEVEL_RANGES, 1), counts.size))
@@ -78,9 +78,8 @@ def sight(survey: Survey, bin_ns: int, pulse_ns: int) -> Sighting | None:
     # Faint light needs a long range to stand out, and the fibre may end anywhere about the last one.
     # If a single bin stands out, that is the end, and what follows it is an echo.
     near = slice(last, 2 * after - last - 1 if ended else last + 1)
-    last_light = max(
-        level, float(np.median(light[max(last - pulse_bins // 2, 0) : last + 1]))
-    )  # may be a peak
+    last_half_pulse = light[max(last - pulse_bins // 2, 0) : last + 1]  # may be a peak
+    last_light = max(level, float(np.median(last_half_pulse)))
     likeliest = last + _likeliest_last(counts[near], excess[near], last_light / per_count * live[near])
     unexplained = (floor - DARK_DRIFT * survey.exposure.dark_counts) * live[floor_from:].sum()
     folded = _sigmas(counts[floor_from:].sum(), unexplained) > MEASURED_SIGMAS
@@ -135,17 +134,21 @@ def delay_ns(survey: Survey, bin_ns: int, pulse_ns: int) -> float | None:
 
 
 def _measured(ranges: list[NDArray[np.int64]], counts: Floats, excess: Floats) -> list[NDArray[np.int64]]:
-    """The ranges whose light stands out, the others as one. None if those may hold no light at all.
+    """The ranges whose light stands out, the others as one. Empty if those may hold no light at all.
 
     Without the others, the level could be that of the ranges with reflections alone.
     """
-    sigmas = [_sigmas(counts[part].sum(), excess[part].sum()) for part in ranges]
+    sigmas = [_range_sigmas(part, counts, excess) for part in ranges]
     clear = [part for part, size in zip(ranges, sigmas, strict=True) if size > MEASURED_SIGMAS]
     faint = [part for part, size in zip(ranges, sigmas, strict=True) if size <= MEASURED_SIGMAS]
     if 2 * len(faint) < len(ranges) or not faint:
         return clear
     pool = np.concatenate(faint)
-    return [*clear, pool] if _sigmas(counts[pool].sum(), excess[pool].sum()) > MEASURED_SIGMAS else []
+    return [*clear, pool] if _range_sigmas(pool, counts, excess) > MEASURED_SIGMAS else []
+
+
+def _range_sigmas(part: NDArray[np.int64], counts: Floats, excess: Floats) -> Floats:
+    return _sigmas(counts[part].sum(), excess[part].sum())
 
 
 def _likeliest_last(counts: Floats, excess: Floats, expected: Floats) -> int:
