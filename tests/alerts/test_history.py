@@ -13,6 +13,7 @@ from alerts.mock_board import fault, row
 from host.test_report import MARKUP, browser  # noqa: F401
 from lassotdr.alerts.history_file import Recorder
 from lassotdr.cli import main
+from servers import until
 
 FORMAT_1 = Path(__file__).with_name("history_1.jsonl")
 LINK = Path("link.jsonl")
@@ -149,6 +150,6 @@ def test_the_page(browser, tmp_path, capsys, monkeypatch):  # noqa: F811
     page.mouse.down()
     page.mouse.move(box["x"] + 220, box["y"] + 80, steps=3)
     page.mouse.up()
-    page.wait_for_function("whole => charts.at(-1).layout.xaxis.range[0] != whole[0]", arg=whole)
+    until(lambda: charts.last.evaluate(span)[0] != whole[0])
     page.click(".reset")
     assert charts.last.evaluate(span) == whole and errors == []

@@ -1,4 +1,7 @@
-"""The HTML report in a real browser."""
+"""The HTML report in a real browser.
+
+Tests wait with `until`: Playwright's `wait_for_function` polls through eval, which the pages' policy forbids.
+"""
 
 import re
 import shutil
@@ -22,6 +25,7 @@ from lassotdr.workflows.average import average
 from lassotdr.workflows.cables import cable
 from lassotdr.workflows.cables.outputs import render_cable
 from lassotdr_model.simulator import Fault
+from servers import until
 
 MARKUP = '</script><img src=x onerror="window.injected=1">'
 THEIRS = (InstrumentEvent("loss", 603, 0.77, None), InstrumentEvent("loss", 900, 0.03, None))
@@ -184,11 +188,11 @@ def test_a_comparison_zooms_its_two_charts_together(open_report, make_trace, is_
     page.click(".reset")
     assert ranges() == whole
     page.locator(".difference [data-title='Zoom in']").dispatch_event("click")
-    page.wait_for_function(f"{DISTANCES}[0] > 0")
+    until(lambda: page.evaluate(DISTANCES)[0] > 0)
     assert ranges()[0] == ranges()[1]
 
     page.set_viewport_size({"width": 390, "height": 800})
-    page.wait_for_function("document.documentElement.scrollWidth <= 390")
+    until(lambda: page.evaluate("document.documentElement.scrollWidth") <= 390)
     assert is_on_screen(page.locator(".changes td").nth(4))
 
 
