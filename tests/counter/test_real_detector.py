@@ -234,3 +234,10 @@ def test_a_front_panel_that_fills_the_gates_is_saturated():
     trace = board.acquire(**settings_of(GATED, bin_ns=50, pulse_ns=250, bins=700, delay_ns=220, seconds=30))
     start = lassotdr.analyze(trace).to_dict()["events"][0]
     assert start["saturated"] and start["reflectance_db"] < -40
+
+
+def test_a_reflection_past_the_end_is_a_doubt_even_if_it_fills_every_gate():
+    board = ModelBoard(Link(3000.0, (Fault(1500.0, 14),), end_reflectance_db=-14), GATED, 4e-3, 20)
+    trace = board.acquire(**settings_of(GATED, bin_ns=50, pulse_ns=250, bins=800, delay_ns=20, seconds=3))
+    (doubt,) = lassotdr.analyze(trace).to_dict()["doubts"]
+    assert doubt["code"] == "beyond_end" and doubt["position_m"] == pytest.approx(3000, abs=10)

@@ -11,7 +11,7 @@ from ..overlay import shed
 from .instrument import Instrument
 from .link import Event, Link
 from .noise import Noise
-from .priors import FAULT_DB, SINGLE_MODE_DB_PER_KM
+from .priors import FAULT_DB, SINGLE_MODE_DB_PER_KM, TWOFOLD_DB
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -162,6 +162,13 @@ class _Analysis:
         if instrument.lit < length:
             # Fibre may go on under the loss of signal, so only the very last of the trace is surely floor.
             dark = instrument.line(max(instrument.lit, length - length // 32 - 1), length)
+        end = link.events[count]
+        behind = end.start + 2 * instrument.width
+        if dark and instrument.dead_time and dark.start > behind + MIN_SAMPLES:
+            # A floor is steady. A level that comes later is what the correction leaves of afterpulses.
+            sooner = instrument.line(behind, dark.start)
+            if sooner.is_measured() and sooner.level < dark.level - TWOFOLD_DB:
+                dark = sooner
         if not dark and instrument.zero - self.front_panel > MIN_SAMPLES + instrument.width:
             dark = instrument.line(self.front_panel, instrument.zero - instrument.width)
         if count and dark and self.setup.get("find_floor", True):
@@ -169,7 +176,6 @@ class _Analysis:
         if instrument.floor:
             floor_db = to_level(instrument.floor) + (self.setup.get("level_offset_db") or 0.0)
             self.result["instrument"]["floor_db"] = round(floor_db, 4)
-        end = link.events[count]
         for event in link.events[count + 1 : count + 3]:
             # A last connector and the open end right behind it are one end, with the stronger reflection.
             if count and event.start - end.stop < 4 * instrument.width:

@@ -9,6 +9,7 @@ from .instrument import Instrument
 from .link import Event, Link
 from .priors import (
     CLEAR_SIGMAS,
+    CORRECTION_ERROR,
     COUNTER_SHARE,
     EVENT_PRICE,
     FAINT_DB,
@@ -37,7 +38,7 @@ def of_link(instrument: Instrument, link: Link) -> "Iterator[Doubt]":
     yield from _of_dead_zones(instrument, link)
     yield from _of_junctions(instrument, link)
     if instrument.photon_db is not None:
-        yield from _of_echoes(instrument, link)
+        yield from _of_deep_losses(instrument, link) or _of_echoes(instrument, link)
 
 
 def _of_sections(instrument: Instrument, link: Link) -> "Iterator[Doubt]":
@@ -114,14 +115,34 @@ def _of_junctions(instrument: Instrument, link: Link) -> "Iterator[Doubt]":
             yield "curved", "the trace is curved: check the dark counts and the dead time", event.position
 
 
+def _of_deep_losses(instrument: Instrument, link: Link) -> "list[Doubt]":
+    """Behind one, what the correction leaves of the afterpulses may outshine the fibre, or pass for it."""
+    events, sections, width, dead_time = link.events, link.sections, instrument.width, instrument.dead_time
+    deep: list[tuple[Event, float]] = []  # and the most that is left, against the light behind it
+    for index in range(1, len(events) if dead_time else 0):
+        event, is_end = events[index], index == len(sections)
+        step = 0.0 if is_end else sections[index].rise_from(sections[index - 1], link.slope)
+        for source, left in deep:
+            late = event.position - source.position - dead_time
+            if event.top is None and not is_end:
+                is_echo = late < instrument.samples(TAIL_M) and to_power(abs(step)) < 1 + left
+            else:  # afterpulses begin with the dead time, and take a share of it to die away
+                is_on_time = -2 * width < late < 2 * width + dead_time / 4
+                is_echo = is_on_time and (event.top is None or source.top is not None)
+            if is_echo:
+                message = "%s comes about a dead time after a deep loss: what lies between may be afterpulses"
+                return [("afterpulses", message % ("the end" if is_end else "an event"), source.position)]
+        if step < to_level(3 * COUNTER_SHARE):
+            deep.append((event, CORRECTION_ERROR * COUNTER_SHARE / to_power(step)))
+    return []
+
+
 def _of_echoes(instrument: Instrument, link: Link) -> "Iterator[Doubt]":
     """A detector's afterpulses repeat the trace a dead time or a gate later, and with it the fibre's end.
 
     Two copies with one delay show it: a faint peak without a loss, the launch as a gain, or the end.
-    If the dead time is known, that of the end is enough.
     """
     events, sections, width = link.events, link.sections, instrument.width
-    dead_time = instrument.dead_time
     copies: list[tuple[float, float, int]] = []  # delay, its deviation, and the event
     for index in range(1, len(events)):
         event, is_end = events[index], index == len(sections)
@@ -137,14 +158,6 @@ def _of_echoes(instrument: Instrument, link: Link) -> "Iterator[Doubt]":
             sources = [events[i + 1] for i, fall in enumerate(falls) if fall < to_level(3 * COUNTER_SHARE)]
         for source in sources:
             delay = event.position - source.position
-            # Afterpulses begin with the dead time, and take a share of it to die away.
-            is_on_time = dead_time and -2 * width < delay - dead_time < 2 * width + dead_time / 4
-            if is_end and is_on_time and (event.top is None or source.top is not None):
-                message = (
-                    "the end comes one dead time after a deep loss: what lies between may be afterpulses"
-                )
-                yield "afterpulses", message, source.position
-                return
             for other, deviation, at in copies:
                 is_same = abs(delay - other) < width / 2 + 2 + 2 * (deviation + event.deviation)
                 # Among gainers and connectors, two such delays agree by chance unless one is the end's.

@@ -66,6 +66,15 @@ class Instrument:
         """How many of these samples hold no measurement."""
         return stop - start - self.engine.line_sums([(start, stop)])[0][0] if self.has_holes else 0
 
+    def first_blind(self, start: int, stop: int) -> int:
+        """The first of these samples that too much light has masked, or -1."""
+        if not (self.blinds and self.missing(start, stop)):
+            return -1
+        while stop - start > 1:
+            middle = (start + stop) // 2
+            start, stop = (start, middle) if self.missing(start, middle) else (middle, stop)
+        return start
+
     def is_dead_time(self, delay: float) -> bool:
         """Whether a peak that comes so many samples after another may be the detector's echo of it."""
         return self.dead_time > 0 and abs(delay - self.dead_time) < self.width + 1

@@ -119,7 +119,7 @@ class Walk:
             if index > first + 1:
                 self.level, self.noise_bound = noise.levels[index - 1], 9.0
             self._listen(start)
-            hole = self._first_masked(start, stop) if self.instrument.blinds else -1
+            hole = self.instrument.first_blind(start, stop)
             start = max(start, position + self.width)
             if hole < 0 and noise.sharpest[index] - self.slope * self.width < max(
                 PEAK_SIGMAS * self.noise, FAINT_DB
@@ -153,21 +153,11 @@ class Walk:
             return block.fall_at, False
         return at, True
 
-    def _first_masked(self, start: int, stop: int) -> int:
-        """The first masked sample of a range, or -1."""
-        low, high = start, stop
-        if not self.instrument.missing(start, stop):
-            return -1
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if self.instrument.missing(start, middle) else (middle, high)
-        return low
-
     def _reflection(self, at: int, base: float, earliest: int, limit: int) -> "Event | None":
         """The peak that rises from `base` at `at`; None for a gainer or noise."""
         engine, width, noise = self.engine, self.width, self.noise
         top, top_at = summit(engine, at, width + width // 2 + 1, engine.length)
-        hole = self._first_masked(at, min(at + 2 * width, engine.length)) if self.instrument.blinds else -1
+        hole = self.instrument.first_blind(at, min(at + 2 * width, engine.length))
         if hole >= 0:
             # No window holds a masked sample, so the edge was seen up to a width before the peak.
             onset = probe(engine, max(at - width, earliest), hole + 1, base + TWOFOLD_DB).first_above

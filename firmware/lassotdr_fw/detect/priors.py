@@ -33,6 +33,7 @@ LEAST_REFLECTANCE_DB = -70  # and angled connectors are about this weak
 # Receivers
 LEAST_COUNTS_DB = 2.0  # 2.5 photons a bin; below, empty bins flatten the logarithm
 COUNTER_SHARE, AMPLIFIER_SHARE = 0.1, 0.03  # of an event's light: the most that comes late
+CORRECTION_ERROR = 0.1  # the share of the afterpulses that a calibrated correction may leave
 LINEAR_ERROR, OVERLOAD_ERROR = 0.04, 0.3  # the share by which a tail departs from an exponential
 RECOVERY_M, NEAR_WIDTHS = 50, 10  # an overloaded receiver stretches a peak, and rings, for this long
 TAIL_M, FAR_WIDTHS = 1000, 40  # no tail decays more slowly: 10 µs, or this many of a long pulse
