@@ -1,11 +1,11 @@
 """Calibrates and measures random detectors on random links, and judges the tables.
 
-For the figures in docs/verification.md, from the folder tests: python -m counter.sweep 400 4000
+For the figures in docs/verification.md, from the folder tests: python -m counter.sweep 400 5000 [--splitter]
 """
 
+import argparse
 import math
-import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from lassotdr_model.simulator import Fault, Link
 ATTEMPTS = 6  # calibrations, with the attenuator moved as advised in between
 LOSS_DB, LEAST_FALSE_DB = 0.15, 0.05
 PULSES = 3  # how far off a position may be, in pulses or bins; or 0.5% of the fibre
+SPLITTERS_DB, ACCESS_M = (3.5, 7.2, 10.5), 40_000  # no longer link has one
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,14 @@ def random_case(seed):
         end_reflectance_db=rng.choice([None, rng.uniform(-60, -40), -14.0]),
     )
     return Case(detector, link, spread(1e-6, 1e-2) * (10 if gated else 0.1), rng.uniform(0, 2000), seed)
+
+
+def splitter_case(seed):
+    """The last fault is a splitter of 2, 4 or 8 ways."""
+    case = random_case(seed)
+    *faults, last = case.link.faults
+    splitter = replace(last, loss_db=SPLITTERS_DB[seed % len(SPLITTERS_DB)])
+    return replace(case, link=replace(case.link, faults=(*faults, splitter)))
 
 
 def calibrated(case):
@@ -111,8 +120,13 @@ def judge(case):
 
 
 if __name__ == "__main__":
-    count, first = map(int, sys.argv[1:])
-    outcomes = {seed: judge(random_case(seed)) for seed in range(first, first + count)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("count", type=int)
+    parser.add_argument("first", type=int, help="seed")
+    parser.add_argument("--splitter", action="store_true")
+    args = parser.parse_args()
+    cases = map(splitter_case if args.splitter else random_case, range(args.first, args.first + args.count))
+    outcomes = {c.seed: judge(c) for c in cases if not args.splitter or c.link.length_m <= ACCESS_M}
     for seed, wrong in outcomes.items():
         if wrong:
             print(seed, "; ".join(wrong))

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from counter.model_board import ModelBoard
-from counter.sweep import calibrated, judge, mistakes, random_case
+from counter.sweep import calibrated, judge, mistakes, random_case, splitter_case
 from lassotdr.analysis import analyze_trace
 from lassotdr.board import BoardError
 from lassotdr.board.calibration import _Bench, calibrate
 from lassotdr.board.calibration.detector import DetectorFigures, Intervals, dead_time_ns
 from lassotdr.cli import main
+from lassotdr.cli.calibrate import describe
 from lassotdr_fw.counter.timing import DEFAULTS, metres_per_ns
 from lassotdr_model.detector import Detector
 from lassotdr_model.simulator import Fault, Link
@@ -138,3 +139,43 @@ def test_connectors_on_a_faint_fibre_do_not_pass_for_its_backscatter(seed):
 @pytest.mark.parametrize("seed", [45, 2367])
 def test_the_echo_of_the_end_in_the_next_gate_is_no_doubt(seed):
     assert judge(random_case(seed)) == []
+
+
+@pytest.mark.parametrize("seed", [11, 29, 35])
+def test_the_fibre_behind_a_splitter_is_measured(seed):
+    assert judge(splitter_case(seed)) == []
+
+
+def test_the_loss_that_would_hide_more_fibre_is_stated():
+    case = splitter_case(62)
+    splitter, found = case.link.faults[-1], calibrated(case)[1]
+    assert found.length_m == pytest.approx(splitter.position_m, rel=0.01)
+    assert 5 < found.hiding_db < splitter.loss_db
+    assert f"a splitter of over {int(found.hiding_db)} dB there would pass for the end" in describe(found)
+    assert "a splitter there would" in describe(replace(found, hiding_db=1.0))
+
+
+def test_an_open_end_is_no_splitter():
+    found = calibrate(ModelBoard(replace(LINK, end_reflectance_db=-14.0), FREE, 1e-6))
+    assert found.hiding_db is None and "splitter" not in describe(found)
+
+
+@pytest.mark.parametrize("seed", [4049, 4135, 4201])
+def test_the_ghost_of_an_open_end_is_not_measured_as_fibre(seed):
+    case = random_case(seed)
+    assert calibrated(case)[1].length_m == pytest.approx(case.link.length_m, rel=0.02)
+
+
+def test_overstated_afterpulses_do_not_make_dark_counts_pass_for_light():
+    case = splitter_case(112)
+    assert calibrated(case)[1].length_m == pytest.approx(case.link.length_m, rel=0.02)
+
+
+def test_what_is_left_of_afterpulses_behind_the_end_is_no_floor():
+    assert judge(splitter_case(28)) == []
+
+
+@pytest.mark.parametrize("seed", [32, 52, 56, 80, 86])
+def test_a_false_event_one_dead_time_behind_a_splitter_is_doubted(seed):
+    wrong = judge(splitter_case(seed))
+    assert "doubt afterpulses" in wrong

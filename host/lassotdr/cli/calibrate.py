@@ -22,6 +22,7 @@ from lassotdr.trace import DEFAULT_GROUP_INDEX, check_range, metres_per_ns
 
 TIMEOUT_S = 45.0
 RIGHT_DB = 3  # an attenuation within this of the best is left alone
+TWO_WAY_SPLITTER_DB = 3
 CHECKED_SHARE = 1.125  # the check of the period and of the dark counts adds to a measurement
 
 
@@ -87,9 +88,7 @@ def describe(found: Calibration) -> str:
         "Dark counts": f"{detector.dark_hz:,.0f} per second" + (" of open gate" if detector.gate_ns else ""),
         "Afterpulsing": f"{afterpulsing} (from {detector.clicks:,} clicks)",
         "Delay": f"{found.delay_ns:.0f} ns",
-        "Fibre": f"about {found.length_m:,.0f} m"
-        if found.ended
-        else f"{found.length_m:,.0f} m or more: its light fades into the dark counts",
+        "Fibre": _length(found),
         "Window": f"{settings['bins']:,} bins of {settings['bin_ns']} ns ({bin_m:.3g} m)",
         "Pulse": f"{settings['pulse_ns']} ns, every {settings['period_ns'] / 1000:,.6g} µs",
         "Measure for": _duration(CHECKED_SHARE * settings["seconds"])
@@ -101,6 +100,16 @@ def describe(found: Calibration) -> str:
         "Attenuation": _advice(found),
     }
     return "\n".join(f"{name:<14}{text}" for name, text in rows.items())
+
+
+def _length(found: Calibration) -> str:
+    length = f"{found.length_m:,.0f} m"
+    if not found.ended:
+        return f"{length} or more: its light fades into the dark counts"
+    if found.hiding_db is None:
+        return f"about {length}"
+    size = f" of over {int(found.hiding_db)} dB" if found.hiding_db >= TWO_WAY_SPLITTER_DB else ""
+    return f"about {length}; a splitter{size} there would pass for the end"
 
 
 def _advice(found: Calibration) -> str:

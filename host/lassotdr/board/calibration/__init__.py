@@ -15,6 +15,7 @@ from lassotdr.board.client import Board
 from lassotdr.board.connection import BoardError
 from lassotdr.errors import InputError
 from lassotdr_fw.counter.timing import BIN_NS, DEFAULTS, FULL_PERIOD, metres_per_ns, recovery_of
+from lassotdr_fw.detect.priors import SPLITTER_DB
 
 LONGEST_S = 600  # of one step
 FIRST_S, GROWTH = 2, 4  # a step is repeated, each time for longer, until it has seen enough
@@ -31,6 +32,7 @@ FIRST_PULSE_NS = 60
 SURVEY_PAUSE_DECAYS = 3
 # A survey overstates the afterpulses, so that no error of their figures passes for light behind the end.
 SURVEY_AFTERPULSE, SURVEY_DECAY = 1.6, 1.25
+DEEP_SHARE = 0.2  # of the longest step, for a look behind the end, which may be a splitter
 DELAY_SIGMAS = 14  # of the light in the first two pulse lengths, over the dark counts
 FIRST_DELAY_S = 5
 DIM = 100  # with this many times too little light, advice is of more use than a longer look
@@ -47,6 +49,7 @@ class Calibration:
     brightest_m: float  # where the light is that sets this limit
     needed_s: float  # for a clear far end; the settings may be held to less
     settings: dict[str, Any]
+    hiding_db: float | None = None  # if a splitter may pass for the end: the loss that hides what follows
 
 
 def calibrate(
@@ -73,7 +76,7 @@ def calibrate(
     bench = _Bench(board, base, limits.bins, longest_s, on_step)
     detector, dark = bench.detector(gate_ns)
     fibre = bench.fibre(detector)
-    if fibre.brightest_pulse_ns < BIN_NS / 2:
+    if fibre.is_too_bright:
         raise _too_bright(f"add {attenuation_db(detector, fibre, limits):.0f} dB")
     detector = bench.relit(detector, dark, plan(detector, fibre, limits).settings)
     chosen = plan(detector, fibre, limits)
@@ -87,6 +90,7 @@ def calibrate(
         max(fibre.brightest_ns - delay_ns, 0) * metres_per_ns(base),
         chosen.needed_s,
         base | chosen.settings | {"delay_ns": delay_ns, "track_dark": True},
+        fibre.depth_db if fibre.may_be_splitter else None,
     )
 
 
@@ -141,7 +145,7 @@ class _Bench:
         )
         recovery_ns = BIN_NS * recovery_of(detector.settings())
         range_ns, pulse_ns, seconds, least_range_ns = FULL_NS, FIRST_PULSE_NS, FIRST_S, 0.0
-        has_seen = False
+        has_seen, deep_s = False, DEEP_SHARE * self.longest_s
         for _ in range(MOST_SURVEYS):
             self.on_step(f"looking at {range_ns * metres_per_ns(self.base) / 1000:.3g} km for {seconds:g} s")
             seen = self._survey(detector, range_ns, pulse_ns, seconds)
@@ -176,6 +180,10 @@ class _Bench:
             is_dim = seen.brightest_pulse_ns > DIM * pulse_ns and seconds > LEAST_DARK_S
             if not range_ns / 2 < wanted_ns < 1.5 * range_ns or pulse_ns > 3 * better_ns:
                 range_ns, pulse_ns = wanted_ns, better_ns
+            elif seen.may_be_splitter and not seen.is_too_bright and 2 * seconds <= deep_s:
+                # Against dark counts, each dB takes 2.5 times as long.
+                wanted_s = GROWTH * seconds * 10 ** (0.4 * (SPLITTER_DB - seen.depth_db))
+                range_ns, pulse_ns, seconds = max(wanted_ns, range_ns), better_ns, int(min(wanted_s, deep_s))
             elif seen.ended or (seen.level and (not may_go_on or is_dim)):
                 return seen
             elif may_go_on:

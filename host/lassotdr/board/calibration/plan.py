@@ -8,6 +8,7 @@ from lassotdr.board.calibration.fibre import FALL_DB_PER_NS, Sighting
 from lassotdr_fw.counter import FULL_COUNT, MAX_SHOTS
 from lassotdr_fw.counter.planning import timing_of
 from lassotdr_fw.counter.timing import BIN_NS, DEFAULTS, FULL_PERIOD, recovery_of
+from lassotdr_fw.detect.priors import CORRECTION_ERROR
 from lassotdr_fw.device.settings import MAX_SECONDS
 
 BIN_WIDTHS_NS = [BIN_NS * width for width in (1, 2, 3, 5, 8, 12, 20, 30, 50, 80, 120, 200, 300)]
@@ -22,8 +23,7 @@ SHARP_NS, SHARP_BINS = 50, 600
 MARGIN_SHARE, MARGIN_PULSES = 0.15, 12  # of the window, behind the end
 BUSIEST = 0.55  # clicks in a dead time, a pulse or a gate, at the most light that is chosen
 UNSEEN_NS = 250_000  # 25 km: how much further than a survey a long measurement sees
-# An echo is corrected to this share of itself, and what is left should be this share of the backscatter.
-ECHO_ERROR, ECHO_LEFT = 0.1, 0.03
+ECHO_LEFT = 0.03  # of the backscatter: the most that should be left of an echo
 LEAST_PAUSE_DECAYS = 1.5  # between gates, so that the four echoes that are corrected are all
 
 
@@ -83,7 +83,7 @@ def _plan(detector: DetectorFigures, fibre: Sighting, time_scale: float, bin_ns:
         * fibre.peak
         / (pulse_ns if detector.gate_ns else max(detector.afterpulse_ns, pulse_ns))
     )
-    decays = math.log(max(echo * ECHO_ERROR / ECHO_LEFT, 1))
+    decays = math.log(max(echo * CORRECTION_ERROR / ECHO_LEFT, 1))
     if detector.gate_ns and detector.afterpulse:
         pause_ns = max(
             detector.dead_time_ns + decays * detector.afterpulse_ns,
