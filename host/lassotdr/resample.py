@@ -19,13 +19,18 @@ Floats = NDArray[np.float64]
 
 def rebinning(photons: Floats, pulse_bins: float) -> int:
     """How many bins to add up, so that those of the fibre hold enough counts."""
-    size = max(len(photons) // _BLOCKS, 1)
+    if len(photons) < 2 * LEAST_BINS:
+        return 1
+    size = len(photons) // _BLOCKS
     blocks = means(photons, size)
     blocks = blocks[blocks > 0]
     if not len(blocks):
         return 1
     floor = np.quantile(blocks, 0.1)
-    lit = blocks[blocks > floor + 5 * math.sqrt(floor / size)]
+    # Dark counts that were taken out leave their noise, so the level alone does not tell it.
+    scatter = means(np.diff(photons) ** 2 / 2, size)
+    variance = max(floor, np.quantile(np.nan_to_num(scatter, nan=floor), 0.1))
+    lit = blocks[blocks > floor + 5 * math.sqrt(variance / size)]
     dim, bright = np.quantile(lit if len(lit) else blocks, [0.25, 0.75])
     if dim >= SPARSE_COUNTS:
         return 1

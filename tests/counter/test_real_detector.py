@@ -241,3 +241,12 @@ def test_a_reflection_past_the_end_is_a_doubt_even_if_it_fills_every_gate():
     trace = board.acquire(**settings_of(GATED, bin_ns=50, pulse_ns=250, bins=800, delay_ns=20, seconds=3))
     (doubt,) = lassotdr.analyze(trace).to_dict()["doubts"]
     assert doubt["code"] == "beyond_end" and doubt["position_m"] == pytest.approx(3000, abs=10)
+
+
+@pytest.mark.parametrize("length_m", [600.0, 1800.0, 4000.0])
+def test_a_short_fibre_in_a_long_window_is_not_rebinned_for_the_dark_counts(length_m):
+    board = ModelBoard(Link(length_m, (Fault(length_m / 2, 0.5),)), FREE, 3e-5)
+    trace = board.acquire(**settings_of(FREE, bin_ns=120, pulse_ns=400, bins=4400, seconds=60))
+    result = lassotdr.analyze(trace).to_dict()
+    assert result["instrument"].get("rebin", 1) == 1
+    assert [e["position_m"] for e in result["events"]] == pytest.approx([0, length_m / 2, length_m], abs=40)
