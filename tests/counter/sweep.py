@@ -1,6 +1,6 @@
 """Calibrates and measures random detectors on random links, and judges the tables.
 
-For the figures in docs/verification.md, from the folder tests: python -m counter.sweep 400 5000 [--splitter]
+For the figures in docs/verification.md, from the folder tests: python -m counter.sweep 400 7000 [--splitter]
 """
 
 import argparse

@@ -160,7 +160,7 @@ def test_an_open_end_is_no_splitter():
     assert found.hiding_db is None and "splitter" not in describe(found)
 
 
-@pytest.mark.parametrize("seed", [4049, 4135, 4201])
+@pytest.mark.parametrize("seed", [4049, 4135, 4201, 5303])
 def test_the_ghost_of_an_open_end_is_not_measured_as_fibre(seed):
     case = random_case(seed)
     assert calibrated(case)[1].length_m == pytest.approx(case.link.length_m, rel=0.02)
@@ -179,3 +179,9 @@ def test_what_is_left_of_afterpulses_behind_the_end_is_no_floor():
 def test_a_false_event_one_dead_time_behind_a_splitter_is_doubted(seed):
     wrong = judge(splitter_case(seed))
     assert "doubt afterpulses" in wrong
+
+
+def test_an_end_where_a_ghost_could_arrive_is_kept():
+    case = random_case(5288)
+    found = calibrated(case)[1]
+    assert found.ended and found.length_m == pytest.approx(case.link.length_m, rel=0.02)

@@ -172,6 +172,8 @@ class _Bench:
             if seen.blinded:
                 position_m = seen.brightest_ns * metres_per_ns(self.base)
                 raise _too_bright(f"it is blind from about {position_m:.0f} m; add {2 * UNSEEN_DB} dB")
+            if seen.is_too_bright and seen.level and not seen.folded:
+                return seen
 
             # If only reflections show, the fibre may still begin at the trigger.
             length_ns = seen.reach_ns - (seen.onset_ns if seen.level else 0)
@@ -180,7 +182,7 @@ class _Bench:
             is_dim = seen.brightest_pulse_ns > DIM * pulse_ns and seconds > LEAST_DARK_S
             if not range_ns / 2 < wanted_ns < 1.5 * range_ns or pulse_ns > 3 * better_ns:
                 range_ns, pulse_ns = wanted_ns, better_ns
-            elif seen.may_be_splitter and not seen.is_too_bright and 2 * seconds <= deep_s:
+            elif seen.may_be_splitter and 2 * seconds <= deep_s:
                 # Against dark counts, each dB takes 2.5 times as long.
                 wanted_s = GROWTH * seconds * 10 ** (0.4 * (SPLITTER_DB - seen.depth_db))
                 range_ns, pulse_ns, seconds = max(wanted_ns, range_ns), better_ns, int(min(wanted_s, deep_s))

@@ -21,6 +21,7 @@ OPEN_END = 1e5  # times the backscatter of a 1 ns pulse: a reflectance of about 
 DARK_DRIFT = 0.1
 FALL_DB_PER_NS = 0.4e-3 * metres_per_ns(DEFAULTS)  # of the light, in fibre of 0.2 dB/km
 LEVEL_RANGES = 10
+UNBROKEN_RANGES = 4  # from the start: light in all of so many is backscatter, and not connectors
 FLOOR_SHARE = 0.05  # of the period, at the least
 # What a detector can take. Free-running: the photons in a dead time, which leave it alive in over half
 # of the shots. Gated: the photons of backscatter in a gate, up to which its correction is within 0.01 dB.
@@ -64,8 +65,8 @@ def sight(survey: Survey, bin_ns: int, pulse_ns: int) -> Sighting | None:
         return None
     excess = (signal - floor) * live
     pulse_bins = -(-pulse_ns // bin_ns)
-    ghosts = _ghosts(counts, excess, live, int(lit[:, 1].min()), pulse_bins)
-    lit = _lit_ranges(counts, np.where(ghosts, 0, excess), counts.size - floor_from)
+    direct = _without_ghosts(counts, excess, live, int(lit[:, 1].min()), pulse_bins)
+    lit = _lit_ranges(counts, direct, counts.size - floor_from)
     onset, last = int(lit[:, 1].min()), int(lit[:, 0].max())
 
     per_count = 1 / (survey.exposure.pulses * bin_ns * pulse_ns)
@@ -173,20 +174,23 @@ def _floor(survey: Survey, signal: Floats, live: Floats, blinded: bool) -> tuple
     return floor, start, lit
 
 
-def _ghosts(counts: Floats, excess: Floats, live: Floats, onset: int, pulse_bins: int) -> NDArray[np.bool_]:
-    """Where light arrives that bounced between the strongest reflection and an earlier one."""
+def _without_ghosts(counts: Floats, excess: Floats, live: Floats, onset: int, pulse_bins: int) -> Floats:
+    """Past the backscatter, leave out what bounced between the strongest reflection and an earlier one."""
     light, reach = excess / live, pulse_bins + 1
     padded = np.pad(light, reach)
     around = np.maximum(padded[: -2 * reach], padded[2 * reach :]).clip(0)
     peaks = np.flatnonzero(_sigmas(counts, excess - 2 * around * live) > LIT_SIGMAS)
-    ghosts = np.zeros(counts.size, bool)
-    if peaks.size:
-        mirror = peaks[light[peaks] >= light[peaks].max() / 2][-1]  # several may fill the gates
-        # The front panel's reflection may be too weak to show over the backscatter.
-        for source in [onset, *peaks]:
-            if source < mirror - 3 * reach:
-                ghosts[2 * mirror - source - 2 * reach : 2 * mirror - source + reach] = True
-    return ghosts
+    if not peaks.size:
+        return excess
+    mirror = peaks[light[peaks] >= light[peaks].max() / 2][-1]  # several may fill the gates
+    direct = excess.copy()
+    # The front panel's reflection may be too weak to show over the backscatter.
+    for source in sorted({onset, *peaks}, reverse=True):
+        start = 2 * mirror - source - 2 * reach
+        before = np.arange(max(start - 3 * reach, mirror + reach), min(start, counts.size))
+        if before.size and _range_sigmas(before, counts, direct) < MEASURED_SIGMAS:
+            direct[start : start + 3 * reach] = 0
+    return direct
 
 
 def _measured(ranges: list[Bins], counts: Floats, excess: Floats) -> list[Bins]:
@@ -197,7 +201,8 @@ def _measured(ranges: list[Bins], counts: Floats, excess: Floats) -> list[Bins]:
     sigmas = [_range_sigmas(part, counts, excess) for part in ranges]
     clear = [part for part, size in zip(ranges, sigmas, strict=True) if size > MEASURED_SIGMAS]
     faint = [part for part, size in zip(ranges, sigmas, strict=True) if size <= MEASURED_SIGMAS]
-    if 2 * len(faint) < len(ranges) or not faint:
+    is_unbroken = min(sigmas[:UNBROKEN_RANGES], default=np.inf) > MEASURED_SIGMAS
+    if 2 * len(faint) < len(ranges) or is_unbroken:
         return clear
     pool = np.concatenate(faint)
     return [*clear, pool] if _range_sigmas(pool, counts, excess) > MEASURED_SIGMAS else []
