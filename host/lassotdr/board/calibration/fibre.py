@@ -105,7 +105,10 @@ def sight(survey: Survey, bin_ns: int, pulse_ns: int) -> Sighting | None:
 
     peaks = np.convolve(flattened, np.ones(pulse_bins + 1))[: last + 1] * bin_ns
     is_open = 0 < OPEN_END * level < peaks[max(last - pulse_bins - 1, 0) :].max()
-    depth_db = math.inf if is_open else _depth_db(beyond, counts, excess, level * per_level)
+    if is_far_unseen:
+        depth_db = 0.0  # not even the fibre before the end shows
+    else:
+        depth_db = math.inf if is_open else _depth_db(beyond, counts, excess, level * per_level)
     if survey.timing.gate_width:
         # Only the backscatter counts: a reflection may fill the gates.
         launch = max(np.median(light[part]) for part in measured or [np.arange(last + 1)])
@@ -117,7 +120,7 @@ def sight(survey: Survey, bin_ns: int, pulse_ns: int) -> Sighting | None:
         onset_ns=onset * bin_ns,
         reach_ns=max((likeliest + 1) * bin_ns - pulse_ns, onset * bin_ns),
         ended=bool(ended or is_open),
-        depth_db=0.0 if is_far_unseen else depth_db,
+        depth_db=depth_db,
         folded=bool(folded),
         level=float(level * (1 - doubt)),
         peak=float(peaks.max() / level) if level else 0.0,
