@@ -1,6 +1,6 @@
 """Calibrates and measures random detectors on random links, and judges the tables.
 
-For the figures in docs/verification.md, from the folder tests: python -m counter.sweep 400 7000 [--splitter]
+docs/verification.md gives the commands, and their figures.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from lassotdr_model.simulator import Fault, Link
 ATTEMPTS = 6  # calibrations, with the attenuator moved as advised in between
 LOSS_DB, LEAST_FALSE_DB = 0.15, 0.05
 PULSES = 3  # how far off a position may be, in pulses or bins; or 0.5% of the fibre
-SPLITTERS_DB, ACCESS_M = (3.5, 7.2, 10.5), 40_000  # no longer link has one
+SPLITTERS_DB, ACCESS_M = (3.5, 7.2, 10.5), 40_000  # a link longer than this has no splitter
 
 
 @dataclass(frozen=True)
